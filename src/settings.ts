@@ -1,0 +1,87 @@
+import { resolve } from 'node:path'
+
+export type Environment = Record<string, string | undefined>
+
+/** A setting that stops the start. The message names it. */
+export class SettingError extends Error {}
+
+const KiB = 1024
+const MiB = 1024 * KiB
+const GiB = 1024 * MiB
+const DAY = 86_400
+const TEN_YEARS = 3650 * DAY
+const BYTE_UNITS: Record<string, number> = { '': 1, kib: KiB, mib: MiB, gib: GiB, tib: 1024 * GiB }
+
+function reader(env: Environment) {
+  const text = (name: string): string | undefined => env[name]?.trim() || undefined
+  const refuse = (name: string, expected: string): never => {
+    throw new SettingError(`${name} must be ${expected}.`)
+  }
+  const integer = (name: string, fallback: number, min = 1, max = Number.MAX_SAFE_INTEGER): number => {
+    const given = text(name)
+    if (given === undefined) return fallback
+    const isBytes = name.endsWith('_BYTES')
+    const [, digits, unit = ''] = /^(\d+) ?([a-z]*)$/i.exec(given) ?? []
+    const value = Number(digits) * (isBytes || !unit ? (BYTE_UNITS[unit.toLowerCase()] ?? Number.NaN) : Number.NaN)
+    if (value >= min && value <= max) return value
+    const range = max === Number.MAX_SAFE_INTEGER ? `of ${min} or more` : `from ${min} to ${max}`
+    return refuse(name, `a whole number ${range}${isBytes ? ' (KiB, MiB or GiB may follow)' : ''}, not "${given}"`)
+  }
+  const flag = (name: string, fallback = false): boolean => {
+    const given = text(name)?.toLowerCase()
+    if (given === undefined) return fallback
+    if (['true', '1', 'on', 'yes'].includes(given)) return true
+    if (['false', '0', 'off', 'no'].includes(given)) return false
+    return refuse(name, `true or false, not "${given}"`)
+  }
+  // These values can hold a password, so the message never repeats them.
+  const matching = (name: string, isValid: (value: string) => boolean, expected: string): string | undefined => {
+    const given = text(name)
+    return given === undefined || isValid(given) ? given : refuse(name, expected)
+  }
+  return { text, integer, flag, matching }
+}
+
+const isBaseUrl = (value: string): boolean => /^https?:\/\/[^\s?#@]+$/i.test(value) && URL.canParse(value)
+const isDatabaseUrl = (value: string): boolean => /^postgres(ql)?:\/\//.test(value)
+const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug']
+
+/** Turns environment variables into checked settings. docs/settings.md describes each. */
+export function readSettings(env: Environment) {
+  const { text, integer, flag, matching } = reader(env)
+  const dataDir = resolve(text('SHEAF_DATA_DIR') ?? 'sheaf-data')
+  const publicUrl = matching('SHEAF_PUBLIC_URL', isBaseUrl, 'an http(s) URL with no query, such as https://example.com/sheaf')
+  return {
+    port: integer('PORT', 3000, 0, 65_535),
+    host: text('SHEAF_HOST') ?? '127.0.0.1',
+    dataDir,
+    databaseUrl: matching('DATABASE_URL', isDatabaseUrl, 'a URL such as postgres://user:password@host:5432/database'),
+    databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 10, 3, 1000),
+    preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
+    storage: matching('SHEAF_STORAGE', (value) => !value.includes('://'), 'a folder') ?? resolve(dataDir, 'files'),
+    adminKey: matching('SHEAF_ADMIN_KEY', (key) => /^[\x21-\x7e]+$/.test(key), 'printable ASCII without spaces'),
+    publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),
+    trustProxy: flag('SHEAF_TRUST_PROXY'),
+    logLevel: matching('SHEAF_LOG_LEVEL', (level) => LOG_LEVELS.includes(level), LOG_LEVELS.join(', or ')) ?? 'info',
+    limits: {
+      operations: integer('SHEAF_MAX_OPERATIONS', 100_000),
+      jsonBytes: integer('SHEAF_MAX_JSON_BYTES', 32 * MiB, 1, 256 * MiB),
+      files: integer('SHEAF_MAX_FILES', 1000),
+      fileBytes: integer('SHEAF_MAX_FILE_BYTES', 5 * GiB),
+      links: integer('SHEAF_MAX_LINKS', 1_000_000),
+      metaBytes: integer('SHEAF_MAX_META_BYTES', 16 * KiB, 2, 16 * MiB),
+      metaDepth: integer('SHEAF_MAX_META_DEPTH', 32, 1, 256),
+      // A name is an index key, and PostgreSQL caps those at about 2,700 bytes.
+      nameBytes: integer('SHEAF_MAX_NAME_BYTES', KiB, 16, 2 * KiB),
+      deleteHeaders: integer('SHEAF_MAX_DELETE_HEADERS', 20, 0),
+    },
+    /** In seconds. */
+    retention: {
+      batches: integer('SHEAF_BATCH_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
+      uploads: integer('SHEAF_UPLOAD_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
+    },
+  }
+}
+
+export type Settings = ReturnType<typeof readSettings>
+export type Limits = Settings['limits']
