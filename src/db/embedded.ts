@@ -35,8 +35,13 @@ export async function startEmbedded(dataDir: string): Promise<Embedded> {
     const cluster = await locateCluster(dataDir)
     const first = await startOnFreePort(cluster)
     const stopServer = keepRunning(first, () => start(cluster, first.port))
+    const stop = async (): Promise<void> => {
+      await stopServer()
+      // A server that was killed a moment ago leaves its workers behind.
+      await stopLeftovers(cluster)
+    }
     let stopped: Promise<void> | undefined
-    return { url: first.url, stop: () => (stopped ??= stopServer().finally(unlock)) }
+    return { url: first.url, stop: () => (stopped ??= stop().finally(unlock)) }
   } catch (error) {
     await unlock()
     throw error

@@ -28,27 +28,27 @@ function packageRoot(): string {
 
 export const majorVersion = (): string => readJson(join(packageRoot(), 'package.json')).version.split('.')[0]
 
-/** The library links that the package's install script makes, since a tarball cannot hold them. */
-function libraryLinks(root: string): { source: string; target: string }[] {
+/** Makes the library links that a tarball cannot hold, in case the package's install script was skipped. */
+function linkLibraries(root: string): void {
   const manifest = join(root, 'native', 'pg-symlinks.json')
-  return fs.existsSync(manifest) ? readJson(manifest) : []
+  for (const { source, target } of fs.existsSync(manifest) ? readJson(manifest) : []) {
+    if (!fs.existsSync(join(root, target))) fs.symlinkSync(basename(source), join(root, target))
+  }
 }
 
 /**
- * Finds programs that `user` can run. When the installed ones will not do (they lie below a private folder, or the
- * install script was skipped), a temporary copy serves, so that nothing outside Sheaf's own folders is changed.
+ * Finds programs that `user` can run. When the installed ones will not do (they lie below a private folder, or are
+ * read-only and lack their links), a temporary copy serves, so that no folder's permissions have to change.
  */
 export async function prepareBinaries(clusterName: string, user: User): Promise<Binaries> {
   const root = packageRoot()
-  const links = libraryLinks(root)
   const prefix = `${clusterName}-programs-`
   const scratchFolders = new Set([tmpdir(), '/var/tmp', '/tmp'])
   for (const folder of scratchFolders) await removeOldCopies(folder, prefix)
 
-  if (links.every(({ target }) => fs.existsSync(join(root, target)))) {
-    const directory = await checkRuns(root, user).catch(() => undefined)
-    if (directory) return { directory, release: async () => {} }
-  }
+  const installed = await makeRunnable(root, user).catch(() => undefined)
+  if (installed) return { directory: installed, release: async () => {} }
+
   let failure: unknown
   for (const folder of scratchFolders) {
     const copy = await mkdtemp(join(folder, prefix)).catch(() => undefined)
@@ -56,10 +56,7 @@ export async function prepareBinaries(clusterName: string, user: User): Promise<
     try {
       fs.chmodSync(copy, 0o755)
       copyReadable(join(root, 'native'), join(copy, 'native'))
-      for (const { source, target } of links) {
-        if (!fs.existsSync(join(copy, target))) fs.symlinkSync(basename(source), join(copy, target))
-      }
-      return { directory: await checkRuns(copy, user), release: () => remove(copy) }
+      return { directory: await makeRunnable(copy, user), release: () => remove(copy) }
     } catch (error) {
       failure = error
       await remove(copy)
@@ -69,7 +66,8 @@ export async function prepareBinaries(clusterName: string, user: User): Promise<
   throw new Error(`The embedded PostgreSQL cannot run here (${reason}). Set DATABASE_URL to use another server.`)
 }
 
-async function checkRuns(root: string, user: User): Promise<string> {
+async function makeRunnable(root: string, user: User): Promise<string> {
+  linkLibraries(root)
   const directory = join(root, 'native', 'bin')
   await promisify(execFile)(join(directory, 'postgres'), ['--version'], { ...user, cwd: '/', env: CLEAN_ENVIRONMENT })
   return directory

@@ -63,6 +63,8 @@ async function signalUntilGone(cluster: Cluster, signal: NodeJS.Signals): Promis
       signalled.add(pid)
       try {
         process.kill(pid, signal)
+        // A suspended process acts on nothing until it is woken.
+        process.kill(pid, 'SIGCONT')
       } catch {
         // Gone already, or another user's; the next round tells which.
       }

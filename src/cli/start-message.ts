@@ -1,0 +1,22 @@
+import type { Settings } from '../settings.js'
+
+const shellQuote = (text: string): string => (/^[\w./:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`)
+
+/** What a newcomer needs first. It says where the key is, and never the key, since this output ends up in logs. */
+export function startMessage(settings: Settings, service: { url: string; adminKeyFile: string | undefined }): string {
+  // A wildcard can be listened on but is no address to call.
+  const url = service.url.replace('//0.0.0.0', '//127.0.0.1').replace('//[::]', '//[::1]')
+  const key = service.adminKeyFile ? `$(cat ${shellQuote(service.adminKeyFile)})` : '$SHEAF_ADMIN_KEY'
+  return [
+    `Sheaf is listening on ${url}`,
+    ...(settings.publicUrl ? [`  Public URL   ${settings.publicUrl}`] : []),
+    `  Data folder  ${settings.dataDir}`,
+    `  Database     ${settings.databaseUrl ? 'the one in DATABASE_URL' : 'embedded PostgreSQL'}`,
+    `  Admin key    ${service.adminKeyFile ?? 'the one in SHEAF_ADMIN_KEY'}`,
+    `  API docs     ${url}/docs`,
+    '',
+    'Upload a first file:',
+    `  curl -H "Authorization: Bearer ${key}" -H 'Content-Type: text/plain' -d 'Hello' '${url}/files?name=hello.txt'`,
+    '',
+  ].join('\n')
+}

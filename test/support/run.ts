@@ -1,0 +1,49 @@
+// `npm test`: runs each test file as a tap subtest, all on one PostgreSQL. Arguments narrow it to files or folders.
+// The `tap` command also works, but its loaders make every file start more than twice as slowly as tsx does.
+import { readdirSync, statSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+import { Writable } from 'node:stream'
+import t from 'tap'
+import { startCluster } from './postgres.js'
+
+const FILE_TIMEOUT_MS = 300_000
+
+const testFilesIn = (path) =>
+  statSync(path).isFile()
+    ? [path]
+    : readdirSync(path, { recursive: true, encoding: 'utf8' })
+        .filter((name) => name.endsWith('.test.ts'))
+        .sort()
+        .map((name) => join(path, name))
+
+const files = (process.argv.length > 2 ? process.argv.slice(2) : ['test']).flatMap(testFilesIn)
+const cluster = await startCluster()
+const env = { ...process.env, TEST_DATABASE_URL: cluster.url }
+const total = { passed: 0, failed: 0, skipped: 0 }
+
+// A line for each file, and the full TAP stream only of those that fail.
+t.pipe(new Writable({ write: (_chunk, _encoding, done) => done() }))
+t.setTimeout(0)
+t.jobs = Number(process.env.TAP_JOBS) || Math.min(availableParallelism(), 8)
+
+async function runFile(file) {
+  const options = { name: file, env, buffered: true, timeout: FILE_TIMEOUT_MS }
+  const running = t.spawn(process.execPath, ['--import', 'tsx', file], options)
+  await running
+  const { counts, output, results, time, options: ending } = running.subtest
+  const isOk = results?.ok && !ending.exitCode && !ending.signal && !running.subtest.timedOut
+  total.passed += counts.pass
+  const skipped = counts.skip + (isOk && results.plan.skipAll ? 1 : 0)
+  total.skipped += skipped
+  if (!isOk) {
+    total.failed += Math.max(counts.fail, 1)
+    console.log(output)
+  }
+  const skips = skipped ? `, ${skipped} skipped` : ''
+  console.log(`${isOk ? 'ok' : 'not ok'} - ${file} (${counts.pass} passed${skips}, ${(time / 1000).toFixed(1)} s)`)
+}
+
+await Promise.all(files.map(runFile)).finally(cluster.stop)
+console.log(`\n${total.passed} passed, ${total.failed} failed${total.skipped ? `, ${total.skipped} skipped` : ''}`)
+process.exit(total.failed === 0 && total.passed > 0 ? 0 : 1)
