@@ -1,8 +1,11 @@
+import type { Environment } from '../settings.js'
+
 interface Failure extends Error {
   code?: string
   syscall?: string
   address?: string
   port?: number
+  hostname?: string
   path?: string
   errors?: unknown[]
 }
@@ -17,22 +20,29 @@ const FOLDER_FAULTS: Record<string, string> = {
 }
 
 /** One line that names the cause and, where a setting can mend it, the setting. */
-export function describeFailure(error: unknown): string {
+export function describeFailure(error: unknown, env: Environment): string {
   if (!(error instanceof Error)) return String(error)
-  const { code = '', syscall, address, port, path } = error as Failure
-  if (syscall === 'listen' && port !== undefined) {
+  const failure = unwrap(error)
+  const { code = '', syscall, address, hostname, port, path } = failure
+  if (syscall === 'listen' && port !== undefined && port >= 0) {
     if (code === 'EADDRINUSE') return `Port ${port} on ${address} is already in use. Set PORT to another one.`
     if (code === 'EACCES') return `This user may not listen on port ${port}. Set PORT to one above 1023.`
   }
-  if (syscall === 'listen' && code === 'EADDRNOTAVAIL')
-    return `SHEAF_HOST ${address} is not an address of this machine.`
+  if ((syscall === 'listen' && code === 'EADDRNOTAVAIL') || (hostname && hostname === env.SHEAF_HOST)) {
+    return `SHEAF_HOST must be an address of this machine, not "${env.SHEAF_HOST}".`
+  }
   if (path && FOLDER_FAULTS[code]) return `Cannot use ${path}: ${FOLDER_FAULTS[code]}.`
-  return innermostMessage(error).replace(/\s*\n\s*/g, ' ')
+  const message = (failure.message || code || failure.name).replace(/\s*\n\s*/g, ' ')
+  return env.DATABASE_URL && isFromDatabase(failure) ? `Cannot use the database in DATABASE_URL: ${message}` : message
 }
 
-/** Node gives a failed connection no message of its own, and drizzle gives a failed query the whole SQL text. */
-function innermostMessage(error: Failure): string {
+/** Node reports a host with several addresses as a list of failures, with no message of its own. */
+function unwrap(error: Failure): Failure {
   const inner = error.errors?.[0] ?? error.cause
-  const isWrapper = !error.message || error.message.startsWith('Failed query')
-  return isWrapper && inner instanceof Error ? innermostMessage(inner) : error.message || (error.code ?? error.name)
+  return !error.message && inner instanceof Error ? unwrap(inner) : error
+}
+
+/** The database is the only server that a command connects to by itself. */
+function isFromDatabase({ name, code = '', syscall = '' }: Failure): boolean {
+  return name === 'PostgresError' || ['connect', 'getaddrinfo'].includes(syscall) || /^E?CONN|CERT|TLS|SSL/.test(code)
 }

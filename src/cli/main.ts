@@ -26,7 +26,7 @@ docs/settings.md lists them all.`,
 try {
   await program.parseAsync()
 } catch (error) {
-  console.error(`sheaf: ${describeFailure(error)}`)
+  console.error(`sheaf: ${describeFailure(error, process.env)}`)
   if (process.env.SHEAF_LOG_LEVEL === 'debug') console.error((error as Error).stack)
   process.exit(1)
 }

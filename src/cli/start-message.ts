@@ -4,8 +4,7 @@ const shellQuote = (text: string): string => (/^[\w./:@-]+$/.test(text) ? text :
 
 /** What a newcomer needs first. It says where the key is, and never the key, since this output ends up in logs. */
 export function startMessage(settings: Settings, service: { url: string; adminKeyFile: string | undefined }): string {
-  // A wildcard can be listened on but is no address to call.
-  const url = service.url.replace('//0.0.0.0', '//127.0.0.1').replace('//[::]', '//[::1]')
+  const { url } = service
   const key = service.adminKeyFile ? `$(cat ${shellQuote(service.adminKeyFile)})` : '$SHEAF_ADMIN_KEY'
   return [
     `Sheaf is listening on ${url}`,

@@ -19,7 +19,7 @@ const testFilesIn = (path) =>
 
 const files = (process.argv.length > 2 ? process.argv.slice(2) : ['test']).flatMap(testFilesIn)
 const cluster = await startCluster()
-const env = { ...process.env, TEST_DATABASE_URL: cluster.url }
+const env = { ...process.env, TEST_DATABASE_URL: cluster.url, TAP_TIMEOUT: String(FILE_TIMEOUT_MS / 1000) }
 const total = { passed: 0, failed: 0, skipped: 0 }
 
 // A line for each file, and the full TAP stream only of those that fail.

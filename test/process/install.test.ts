@@ -1,0 +1,54 @@
+import { appendFile, mkdir, readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import t from 'tap'
+import { databaseProcesses, serve, tempFolder } from '../support/process.js'
+import { copySources, doesMainJob, slow, succeed } from './support.js'
+
+const NPM_ENV = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' }
+
+t.test('installing', slow, async (t) => {
+  const folder = await tempFolder(t)
+  const clone = join(folder, 'a clone')
+  await copySources(clone)
+  const git = (...args) =>
+    succeed(['git', '-c', 'user.name=test', '-c', 'user.email=test@example.com', ...args], { cwd: clone })
+  await git('init')
+  await git('add', '.')
+  await git('commit', '--no-gpg-sign', '-m', 'Sources')
+
+  async function installsAndServes(t, source) {
+    const cwd = await tempFolder(t)
+    await writeFile(join(cwd, 'package.json'), '{}')
+    await succeed(['npm', 'install', source], { cwd, env: NPM_ENV })
+    const sheaf = await serve(t, {}, { cwd, command: [join(cwd, 'node_modules/.bin/sheaf'), 'serve'] })
+    await doesMainJob(t, sheaf)
+    t.equal((await sheaf.get('/docs')).status, 200)
+  }
+
+  await t.test('npm start installs and builds a fresh clone, and passes signals on', async (t) => {
+    const start = (env) => serve(t, { ...NPM_ENV, ...env }, { cwd: clone, command: ['npm', 'start'] })
+    const first = await start({ NODE_ENV: 'production' })
+    t.match(first.output.stderr, /Installing[\s\S]*Building/)
+    await doesMainJob(t, first)
+    t.equal(await first.kill('SIGTERM'), 0)
+    t.same(await databaseProcesses(first.dataDir), [])
+    t.equal(await git('status', '--porcelain'), '')
+
+    const second = await start({ SHEAF_DATA_DIR: first.dataDir })
+    t.notMatch(second.output.stderr, /Installing|Building/)
+    t.equal(await second.kill('SIGINT'), 0)
+  })
+
+  await t.test('from a tarball, which is rebuilt after an edit', async (t) => {
+    await appendFile(join(clone, 'src/settings.ts'), 'export const edited = true\n')
+    await mkdir(join(folder, 'packed'))
+    const name = await succeed(['npm', 'pack', '--pack-destination', join(folder, 'packed')], { cwd: clone })
+    t.match(await readFile(join(clone, 'dist/settings.js'), 'utf8'), 'edited')
+    await installsAndServes(t, join(folder, 'packed', name.trim().split('\n').at(-1)))
+  })
+
+  await t.test('from a git URL', async (t) => {
+    await git('clone', '--bare', '.', join(folder, 'sheaf.git'))
+    await installsAndServes(t, `git+file://${join(folder, 'sheaf.git')}`)
+  })
+})
