@@ -50,7 +50,11 @@ const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug']
 export function readSettings(env: Environment) {
   const { text, integer, flag, matching } = reader(env)
   const dataDir = resolve(text('SHEAF_DATA_DIR') ?? 'sheaf-data')
-  const publicUrl = matching('SHEAF_PUBLIC_URL', isBaseUrl, 'an http(s) URL with no query, such as https://example.com/sheaf')
+  const publicUrl = matching(
+    'SHEAF_PUBLIC_URL',
+    isBaseUrl,
+    'an http(s) URL with no query, such as https://example.com/sheaf',
+  )
   return {
     port: integer('PORT', 3000, 0, 65_535),
     host: text('SHEAF_HOST') ?? '127.0.0.1',
@@ -63,6 +67,7 @@ export function readSettings(env: Environment) {
     publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),
     trustProxy: flag('SHEAF_TRUST_PROXY'),
     logLevel: matching('SHEAF_LOG_LEVEL', (level) => LOG_LEVELS.includes(level), LOG_LEVELS.join(', or ')) ?? 'info',
+    sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
     limits: {
       operations: integer('SHEAF_MAX_OPERATIONS', 100_000),
       jsonBytes: integer('SHEAF_MAX_JSON_BYTES', 32 * MiB, 1, 256 * MiB),

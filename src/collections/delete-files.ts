@@ -1,0 +1,74 @@
+import { refusal } from '../batches/refusal.js'
+import { type Db, RetryTransaction } from '../db/connection.js'
+import { reportSpareBytes } from '../files/claims.js'
+import { fileNotFound } from '../files/records.js'
+import { Problem, quote } from '../problems.js'
+import { commit } from './commit.js'
+import { unlinkEdit } from './edit.js'
+import { lockCollections } from './records.js'
+import type { WriteContext } from './write-context.js'
+
+export interface FileLink {
+  file: string
+  collection: string
+  name: string
+}
+
+export function linksTo({ sql }: Db, ids: string[]): Promise<FileLink[]> {
+  return sql<FileLink[]>`
+    select file, (select id from collections where pk = collection) as collection, name
+    from links where file = any(${ids}::text[])`
+}
+
+const collectionsOf = (links: readonly FileLink[]): string[] =>
+  [...new Set(links.map((link) => link.collection))].sort()
+
+function groupBy(links: readonly FileLink[], key: 'file' | 'collection'): Map<string, FileLink[]> {
+  const groups = new Map<string, FileLink[]>()
+  for (const link of links) if (!groups.get(link[key])?.push(link)) groups.set(link[key], [link])
+  return groups
+}
+
+function stillLinked(links: readonly FileLink[], mode: DeleteMode): Problem {
+  // Whoever holds a URL has no key, and is told no names.
+  if (mode === 'if-spare') return new Problem('file_linked', 'The file has been linked again, so it was not deleted.')
+  const collections = collectionsOf(links)
+  const detail = `The file is linked in ${collections.slice(0, 20).map(quote).join(', ')}. Unlink it first, or add force=true.`
+  return new Problem('file_linked', detail, { members: { collections } })
+}
+
+/** What to do about links: take them out, refuse and name their collections, or refuse without. */
+export type DeleteMode = 'unlink' | 'refuse' | 'if-spare'
+
+/** Deletes all of these files or none. Their bytes are left to the sweeper, which runs after the commit. */
+export async function deleteFiles(context: WriteContext, ids: string[], mode: DeleteMode): Promise<void> {
+  const { tx } = context
+  const heads = await lockCollections(tx, mode === 'unlink' ? collectionsOf(await linksTo(tx, ids)) : [])
+  const found = await tx.sql<{ id: string; sha256: string }[]>`
+    select id, sha256 from files where id = any(${ids}::text[]) order by id for update`
+  const links = await linksTo(tx, ids)
+
+  const existing = new Set(found.map(({ id }) => id))
+  const linksByFile = groupBy(links, 'file')
+  const problems = new Map<number, Problem>()
+  for (const [index, id] of ids.entries()) {
+    const own = linksByFile.get(id)
+    if (!existing.has(id)) problems.set(index, fileNotFound(id))
+    else if (own && mode !== 'unlink') problems.set(index, stillLinked(own, mode))
+  }
+  if (problems.size && ids.length === 1) throw problems.get(0)
+  if (problems.size) {
+    const failures = new Map([...problems].map(([index, { code, detail }]) => [index, { code, detail }]))
+    const labels = ids.map((id) => ({ op: 'remove', path: `/files/${id}` }))
+    throw refusal(labels, failures, links.length && mode === 'refuse' ? { collections: collectionsOf(links) } : {})
+  }
+
+  const linksByCollection = groupBy(links, 'collection')
+  const locked = heads.filter(({ id }) => linksByCollection.has(id))
+  // A patch linked one of them while this waited. Locking that collection now would break the order of locks.
+  if (locked.length < linksByCollection.size) throw new RetryTransaction()
+  for (const head of locked)
+    await commit(context, head, unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []))
+  await tx.sql`delete from files where id = any(${ids}::text[])`
+  await reportSpareBytes(tx, [...new Set(found.map(({ sha256 }) => sha256))])
+}

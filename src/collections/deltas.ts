@@ -1,0 +1,69 @@
+import type { Db } from '../db/connection.js'
+import type { Row } from '../patch/excerpt.js'
+import type { JsonObject } from '../patch/json.js'
+import { nameKey } from '../patch/names.js'
+import type { NetChange } from '../patch/net-change.js'
+import { mapPaced, stringifyPaced } from '../patch/pace.js'
+import { Problem } from '../problems.js'
+import type { Head } from './records.js'
+
+/** The stored form of a row in a version's delta. Released databases hold it, so it can only be extended. */
+type PackedRow = [position: string, version: number, name: string, file: string, meta: JsonObject]
+
+/** What one version changed: the rows that it took away, and those that it put in. An edited link is in both. */
+export interface Delta {
+  version: number
+  rowsOut: Row[]
+  rowsIn: Row[]
+}
+
+const pack = ({ position, link }: Pick<Row, 'position' | 'link'>, version: number): PackedRow => [
+  position,
+  version,
+  link.name,
+  link.file,
+  link.meta,
+]
+
+const unpack = ([position, version, name, file, meta]: PackedRow): Row => ({
+  position,
+  version,
+  key: nameKey(name),
+  link: { file, name, meta },
+})
+
+export async function packDelta({ removed, written }: NetChange, version: number) {
+  const out = removed.concat(written.flatMap(({ before }) => before ?? []))
+  return {
+    rowsOut: await stringifyPaced(await mapPaced(out, (row) => pack(row, row.version))),
+    rowsIn: await stringifyPaced(await mapPaced(written, (row) => pack(row, version))),
+  }
+}
+
+export function versionExpired(version: number): Problem {
+  return new Problem('version_expired', `Version ${version} is no longer kept. Read the collection again.`)
+}
+
+/** The deltas that lead from version `since` to `until`, oldest first. */
+export async function readDeltas(
+  { sql }: Db,
+  { pk }: Pick<Head, 'pk'>,
+  since: number,
+  until: number,
+): Promise<Delta[]> {
+  if (since === until) return []
+  const stored = await sql<{ version: number; rows_out: string; rows_in: string }[]>`
+    select version, case when version > ${since} then rows_out end as rows_out,
+      case when version > ${since} then rows_in end as rows_in
+    from versions where collection = ${pk} and version >= ${since} and version <= ${until} order by version`
+  // The row of `since` itself shows that it is still kept, and is of this collection and not a deleted namesake.
+  if (stored.length !== until - since + 1) throw versionExpired(since)
+  const deltas: Delta[] = []
+  for (const { version, rows_out, rows_in } of stored.slice(1))
+    deltas.push({
+      version,
+      rowsOut: await mapPaced(JSON.parse(rows_out), unpack),
+      rowsIn: await mapPaced(JSON.parse(rows_in), unpack),
+    })
+  return deltas
+}

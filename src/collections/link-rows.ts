@@ -1,0 +1,93 @@
+import type { Db, Tx } from '../db/connection.js'
+import type { Row } from '../patch/excerpt.js'
+import type { JsonObject } from '../patch/json.js'
+import { splitExtension } from '../patch/names.js'
+import type { Head } from './records.js'
+
+export interface StoredRow {
+  position: string
+  version: number
+  name_key: string
+  name: string
+  file: string
+  meta: JsonObject
+  previous?: string | null
+  next?: string | null
+  rank?: number
+}
+
+export const rowColumns = ({ sql }: Db) => sql`position, version, name_key, name, file, meta`
+
+export function toRow({ position, version, name_key, name, file, meta, previous, next, rank }: StoredRow): Row {
+  return { position, version, key: name_key, link: { file, name, meta }, previous, next, rank }
+}
+
+export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): number {
+  return a.position < b.position ? -1 : a.position > b.position ? 1 : 0
+}
+
+// `position > ''` is the condition of the order index; see the schema.
+const inOrder = ({ sql }: Db, { pk }: Head) => sql`from links where collection = ${pk} and position > ''`
+
+const neighbours = (db: Db, head: Head) => db.sql`
+  (select position ${inOrder(db, head)} and position < hit.position order by position desc limit 1) as previous,
+  (select position ${inOrder(db, head)} and position > hit.position order by position limit 1) as next`
+
+export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
+  if (!head.count) return []
+  const rows = await tx.sql<StoredRow[]>`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`
+  return rows.map(toRow)
+}
+
+/** The links with these names or files, and the last link. One may come more than once. */
+export async function selectedRows(tx: Tx, head: Head, keys: string[], files: string[]): Promise<Row[]> {
+  const rows = await tx.sql<StoredRow[]>`
+    select hit.*, ${neighbours(tx, head)} from (
+      select named.* from unnest(${keys}::text[]) as wanted(key) cross join lateral (
+        select ${rowColumns(tx)} from links where collection = ${head.pk} and name_key = key limit 1) named
+      union all
+      select ${rowColumns(tx)} from unnest(${files}::text[]) as wanted(id) cross join lateral (
+        select * from links where file = id offset 0) linked
+      where collection = ${head.pk}
+      union all
+      (select ${rowColumns(tx)} ${inOrder(tx, head)} order by position desc limit 1)
+    ) hit`
+  return rows.map(toRow)
+}
+
+/** The links at these ascending indexes, found in one walk along the order index. */
+export async function rowsAtRanks(tx: Tx, head: Head, ranks: number[]): Promise<Row[]> {
+  const skips = ranks.map((rank, index) => rank - (ranks[index - 1] ?? -1) - 1)
+  const rows = await tx.sql<(StoredRow & { step: number })[]>`
+    with recursive walk(step, at) as (
+      select 0, '' collate "C"
+      union all
+      select step + 1, (
+        select position ${inOrder(tx, head)} and position > at order by position offset (${skips}::int[])[step + 1] limit 1)
+      from walk where step < ${ranks.length}
+    )
+    select step, hit.*, ${neighbours(tx, head)} from walk cross join lateral (
+      select ${rowColumns(tx)} ${inOrder(tx, head)} and position = at order by position limit 1) hit`
+  return rows.map((row) => ({ ...toRow(row), rank: ranks[row.step - 1] }))
+}
+
+/** For each of these ascending positions, how many links stand between it and the one before, as a query. */
+export function countsBetween(db: Db, head: Head, positions: string[]) {
+  return db.sql`array(
+    select (select count(*)::int ${inOrder(db, head)} and position > low and position < high)
+    from unnest(${['', ...positions.slice(0, -1)]}::text[], ${positions}::text[]) as span(low, high) where high is not null)`
+}
+
+/** Names in use that could be numbered forms of these, as `image (2).jpg` is of `image.jpg`. */
+export async function numberedNames(tx: Tx, head: Head, keys: string[], nameBytes: number): Promise<string[]> {
+  const prefixes = keys.map((key) => {
+    const [stem] = splitExtension(key)
+    // A name near the limit is cut short to make room for its number.
+    return Buffer.byteLength(key) + 16 <= nameBytes ? `${stem} (` : [...stem].slice(0, -32).join('')
+  })
+  const rows = await tx.sql<{ name_key: string }[]>`
+    select name_key from unnest(${prefixes}::text[]) as wanted(prefix) cross join lateral (
+      select name_key from links
+      where collection = ${head.pk} and name_key >= prefix and name_key < prefix || chr(1114111) offset 0) taken`
+  return rows.map((row) => row.name_key)
+}

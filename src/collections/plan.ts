@@ -1,0 +1,64 @@
+import { type Evaluation, evaluate } from '../patch/evaluate.js'
+import { isWhole, nothingMissing, type Row } from '../patch/excerpt.js'
+import { nameKey, toValidName } from '../patch/names.js'
+import { needsOf } from '../patch/needs.js'
+import { finalLinks, type NetChange, netChange } from '../patch/net-change.js'
+import type { Operation } from '../patch/operation.js'
+import { eachPaced } from '../patch/pace.js'
+import { LONGEST_POSITION } from '../patch/positions.js'
+import { Problem } from '../problems.js'
+import { ExcerptLoader } from './excerpt-loader.js'
+import { FileCatalog } from './file-catalog.js'
+import type { Head } from './records.js'
+import type { WriteContext } from './write-context.js'
+
+/** What a list of operations would do. `change` is there if none of them fails. */
+export interface Plan extends Pick<Evaluation, 'effects' | 'failures'> {
+  files: FileCatalog
+  change?: NetChange
+}
+
+// An ordinary patch is settled in one to three rounds. Past this, each round only uncovers the next.
+const ROUNDS_BEFORE_LOADING_ALL = 5
+const MAX_ROUNDS = 10
+
+/** `whole` is the document, if the caller has already read it. */
+export async function plan(
+  context: WriteContext,
+  head: Head,
+  operations: readonly Operation[],
+  whole?: Row[],
+): Promise<Plan> {
+  const { tx, limits } = context
+  const needs = await needsOf(operations)
+  const files = new FileCatalog(context)
+  const loader = new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
+  const { excerpt } = loader
+  await files.load(needs.fileReferences)
+  if (whole) excerpt.rows = whole
+  // One scan is cheaper than a look-up for every other link.
+  else if (needs.wholeDocument || head.count <= 2 * operations.length) await loader.loadAll()
+  else {
+    const names = new Set([...needs.selectedNames, ...needs.givenNames])
+    await eachPaced(needs.unnamedReferences, (reference) => {
+      const file = files.source(reference)
+      if (file) names.add(nameKey(toValidName(file.name, limits.nameBytes)))
+    })
+    await loader.loadSelected(names, needs.selectedFiles)
+  }
+
+  for (let round = 1, renumber = false; round <= MAX_ROUNDS; round++) {
+    const { missing, failures, effects, pieces } = await evaluate(excerpt, { operations, needs, files, limits })
+    if (nothingMissing(missing) && files.isComplete) {
+      if (failures.size) return { effects, failures, files }
+      const final = await finalLinks(pieces)
+      const change = await netChange(excerpt.rows, final)
+      renumber = change.written.some(({ position }) => position.length > LONGEST_POSITION)
+      if (!renumber) return { effects, failures, files, change }
+      if (isWhole(excerpt)) return { effects, failures, files, change: await netChange(excerpt.rows, final, true) }
+    }
+    await files.load()
+    await (renumber || round >= ROUNDS_BEFORE_LOADING_ALL ? loader.loadAll() : loader.loadMissing(missing))
+  }
+  throw new Problem('patch_too_costly', 'Too many file references in this patch depend on one another. Split it.')
+}

@@ -1,0 +1,123 @@
+import { and, asc, eq, gt, sql } from 'drizzle-orm'
+import { type Db, type Tx, usingIndexes } from '../db/connection.js'
+import { collections } from '../db/schema.js'
+import type { Caller } from '../keys/caller.js'
+import { fitsInBytes, isStorable, type JsonObject } from '../patch/json.js'
+import { type LinkLimits, metaFaults } from '../patch/link.js'
+import { formatPointer } from '../patch/pointer.js'
+import { Problem, quote } from '../problems.js'
+
+export type Collection = typeof collections.$inferSelect
+
+/** A collection's links at one version. */
+export type Head = Pick<Collection, 'pk' | 'id' | 'version' | 'count' | 'requirePrecondition'>
+
+export interface CollectionFields {
+  name: string
+  meta: JsonObject
+  requirePrecondition: boolean
+}
+
+export function collectionNotFound(id: string): Problem {
+  return new Problem('collection_not_found', `There is no collection ${quote(id)}. Create it with POST /collections.`)
+}
+
+export async function findCollection({ orm }: Db, id: string): Promise<Collection | undefined> {
+  const [row] = await orm
+    .select()
+    .from(collections)
+    .where(and(eq(collections.id, id), eq(collections.deleted, false)))
+  return row
+}
+
+export async function getCollection(db: Db, id: string): Promise<Collection> {
+  const collection = await findCollection(db, id)
+  if (!collection) throw collectionNotFound(id)
+  return collection
+}
+
+export function listCollections(
+  { orm }: Db,
+  page: { limit: number; after?: string; q?: string },
+): Promise<Collection[]> {
+  const { limit, after = '', q } = page
+  const text = sql`lower(normalize(${collections.id} || ' ' || ${collections.name}) collate "default")`
+  const matches = q ? sql`strpos(${text}, lower(normalize(${q}))) > 0` : undefined
+  return orm
+    .select()
+    .from(collections)
+    .where(and(eq(collections.deleted, false), gt(collections.id, after), matches))
+    .orderBy(asc(collections.id))
+    .limit(limit)
+}
+
+/** Locks those that exist. To avoid deadlocks, every writer locks collections in the order of their ids, and then files. */
+export function lockCollections(tx: Tx, ids: string[]): Promise<Head[]> {
+  return usingIndexes(
+    tx,
+    tx.sql<Head[]>`
+      select pk, id, version, count, require_precondition as "requirePrecondition" from collections
+      where id = any(${ids}::text[]) and not deleted order by id for no key update`,
+  )
+}
+
+export async function lockCollection(tx: Tx, id: string): Promise<Head> {
+  const [head] = await lockCollections(tx, [id])
+  if (!head) throw collectionNotFound(id)
+  return head
+}
+
+function checked(fields: CollectionFields, limits: LinkLimits): CollectionFields {
+  const [fault] = metaFaults(fields.meta, limits)
+  if (fault) throw new Problem(fault.code, fault.detail, { pointer: formatPointer(fault.path) })
+  if (isStorable(fields.name) && fitsInBytes(fields.name, limits.nameBytes)) return fields
+  const detail = `"name" may have ${limits.nameBytes} bytes, with no NUL or lone surrogate.`
+  throw new Problem('invalid_name', detail, { pointer: '/name' })
+}
+
+/** Undefined if the id is in use. */
+export async function createCollection(
+  tx: Tx,
+  caller: Caller,
+  id: string,
+  fields: CollectionFields,
+  limits: LinkLimits,
+): Promise<Collection | undefined> {
+  const now = new Date()
+  const values = { ...checked(fields, limits), deleted: false, count: 0, size: 0, createdAt: now, updatedAt: now }
+  const [created] = await tx.orm
+    .insert(collections)
+    .values({ id, ...values })
+    .onConflictDoUpdate({
+      target: collections.id,
+      set: { ...values, version: sql`${collections.version} + 1` },
+      setWhere: eq(collections.deleted, true),
+    })
+    .returning()
+  if (!created) return undefined
+  await tx.sql`
+    insert into versions (collection, version, created_at, key_name, changes, rows_out, rows_in)
+    values (${created.pk}, ${created.version}, now(), ${caller.name},
+      '{"added":0,"updated":0,"removed":0,"moved":0}', '[]', '[]')`
+  return created
+}
+
+export async function updateCollection(
+  tx: Tx,
+  head: Head,
+  fields: CollectionFields,
+  limits: LinkLimits,
+): Promise<Collection> {
+  const values = { ...checked(fields, limits), updatedAt: new Date() }
+  const [updated] = await tx.orm.update(collections).set(values).where(eq(collections.pk, head.pk)).returning()
+  return updated as Collection
+}
+
+/** Its links and history go with it, so there is no version to commit. Its files stay. */
+export async function deleteCollection(tx: Tx, { pk }: Head): Promise<void> {
+  await tx.sql`
+    with dropped as (delete from links where collection = ${pk} returning file),
+      released as (insert into releases (file) select distinct file from dropped),
+      forgotten as (delete from versions where collection = ${pk})
+    update collections set deleted = true, name = '', meta = '{}', count = 0, size = 0 where pk = ${pk}`
+}

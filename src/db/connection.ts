@@ -1,0 +1,105 @@
+import { PgDialect } from 'drizzle-orm/pg-core'
+import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/postgres-js'
+import postgres from 'postgres'
+import { sqlState } from './errors.js'
+
+/** Where a query can run. `orm` serves plain record keeping, and `sql` the set-based statements. */
+export interface Db {
+  sql: postgres.Sql | postgres.TransactionSql
+  orm: PostgresJsDatabase
+}
+
+export interface Tx extends Db {
+  sql: postgres.TransactionSql
+}
+
+export interface Database extends Db {
+  sql: postgres.Sql
+  transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
+  close(): Promise<void>
+}
+
+export interface ConnectionSettings {
+  databaseConnections: number
+  preparedStatements: boolean
+}
+
+/** Thrown inside a transaction that lost a race, to have it run again. */
+export class RetryTransaction extends Error {}
+
+const MAX_ATTEMPTS = 8
+const DEADLOCK = '40P01'
+const dialect = new PgDialect()
+
+function inTransaction(sql: postgres.TransactionSql): Tx {
+  return {
+    sql,
+    orm: new PostgresJsDatabase(
+      dialect,
+      new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined),
+      undefined,
+    ),
+  }
+}
+
+export function isRetryable(error: unknown): boolean {
+  return error instanceof RetryTransaction || sqlState(error) === DEADLOCK
+}
+
+/** Runs `work` so that its failure undoes only itself. */
+export function savepoint<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
+  return tx.sql.savepoint((sql) => work(inTransaction(sql))) as Promise<T>
+}
+
+export function connect(url: string, settings: ConnectionSettings): Database {
+  const openPool = (options: { max: number; max_pipeline?: number }) =>
+    drizzle(
+      postgres(url, {
+        ...options,
+        prepare: settings.preparedStatements,
+        connect_timeout: 3,
+        backoff: () => 0.2,
+        fetch_types: false,
+        onnotice: () => {},
+        connection: { application_name: 'sheaf' },
+        types: { int8: { to: 20, from: [20], serialize: String, parse: Number } },
+      }),
+    )
+  // Two pools, so that writers who queue for one collection's lock cannot keep readers waiting.
+  const forReads = Math.ceil(settings.databaseConnections / 3)
+  const orm = openPool({ max: forReads, max_pipeline: 1 })
+  const writers = openPool({ max: settings.databaseConnections - forReads }).$client
+  return {
+    sql: orm.$client,
+    orm,
+    async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
+      for (let attempt = 1; ; attempt++) {
+        try {
+          // Each statement must see what was committed while it waited for a lock, whatever the server's default.
+          return (await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql)))) as T
+        } catch (error) {
+          if (!isRetryable(error) || attempt === MAX_ATTEMPTS) throw error
+        }
+      }
+    },
+    async close(): Promise<void> {
+      await Promise.all([orm.$client.end({ timeout: 5 }), writers.end({ timeout: 5 })])
+    },
+  }
+}
+
+/**
+ * Runs a query, and the rest of its transaction, with plans that follow indexes. A collection can grow a thousandfold
+ * in one request, and until the statistics catch up the planner would scan or sort all of it for every look-up.
+ */
+export async function usingIndexes<T extends readonly postgres.MaybeRow[]>(
+  { sql }: Db,
+  query: postgres.PendingQuery<T>,
+): Promise<T> {
+  const [, rows] = await sql.batch([
+    sql`select set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
+      set_config('enable_sort', 'off', true), set_config('jit', 'off', true)`,
+    query,
+  ])
+  return rows as unknown as T
+}

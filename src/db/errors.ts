@@ -1,0 +1,25 @@
+import { DrizzleQueryError } from 'drizzle-orm'
+import { Problem } from '../problems.js'
+
+/** drizzle's wrapper repeats the query's parameters in its message, which must stay out of logs. */
+export function withoutQuery(error: unknown): unknown {
+  return error instanceof DrizzleQueryError ? error.cause : error
+}
+
+export function sqlState(error: unknown): string {
+  return String((withoutQuery(error) as { code?: unknown } | undefined)?.code)
+}
+
+// Lost connections, a server that is starting, stopping, overloaded or read-only, and the driver's own words for those.
+const OUTAGE =
+  /^(08...|53...|57...|58...|40P01|25006|25P03|CONNECT(ION)?_.*|QUEUE_TIMEOUT|QUERY_TIMEOUT|TRANSACTION_ROLLED_BACK|E(CONN.*|PIPE|NOENT|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH))$/
+
+/** What to tell a client when `error` is the database's trouble and not a fault in Sheaf. */
+export function databaseOutage(error: unknown): Problem | undefined {
+  const state = sqlState(error)
+  const cause = withoutQuery(error)
+  if (state === '53100')
+    return new Problem('storage_full', "The database's disk is full. Nothing was saved.", { cause })
+  if (!OUTAGE.test(state)) return undefined
+  return new Problem('unavailable', 'The database did not answer. Try again shortly.', { cause })
+}

@@ -1,0 +1,135 @@
+import { sql } from 'drizzle-orm'
+import {
+  bigint,
+  boolean,
+  customType,
+  index,
+  integer,
+  json,
+  pgTable,
+  primaryKey,
+  text,
+  timestamp,
+} from 'drizzle-orm/pg-core'
+import type { JsonObject } from '../patch/json.js'
+import type { Counts } from '../patch/net-change.js'
+
+/** Text that sorts by its bytes, whatever the database's locale. */
+const bytewise = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' })
+const whole = (name: string) => bigint(name, { mode: 'number' })
+const time = (name: string) => timestamp(name, { withTimezone: true, precision: 3 })
+
+export const secrets = pgTable('secrets', {
+  name: text('name').primaryKey(),
+  value: text('value').notNull(),
+})
+
+export const files = pgTable(
+  'files',
+  {
+    id: bytewise('id').primaryKey(),
+    seq: whole('seq').generatedAlwaysAsIdentity(),
+    name: text('name').notNull(),
+    type: text('type').notNull(),
+    size: whole('size').notNull(),
+    sha256: bytewise('sha256').notNull(),
+    /** The key that uploaded it. */
+    owner: bytewise('owner').notNull(),
+    private: boolean('private').notNull(),
+    temporary: boolean('temporary').notNull(),
+    expiresAt: time('expires_at'),
+    remainingDownloads: integer('remaining_downloads'),
+    createdAt: time('created_at').notNull(),
+  },
+  (table) => [index('files_by_seq').on(table.seq), index('files_by_hash').on(table.sha256)],
+)
+
+/** Bytes that an upload is about to use or that may be spare. See files/claims.ts. */
+export const claims = pgTable(
+  'claims',
+  {
+    holder: bytewise('holder').notNull(),
+    sha256: bytewise('sha256').notNull(),
+    isRemoval: boolean('is_removal').notNull().default(false),
+    expiresAt: timestamp('expires_at', { withTimezone: true }).notNull(),
+  },
+  (table) => [index('claims_by_holder').on(table.holder), index('claims_by_hash').on(table.sha256)],
+)
+
+/** A deleted collection keeps its row, so that one made again under its id never reuses a version. */
+export const collections = pgTable('collections', {
+  pk: whole('pk').primaryKey().generatedAlwaysAsIdentity(),
+  id: bytewise('id').notNull().unique(),
+  name: text('name').notNull(),
+  meta: json('meta').$type<JsonObject>().notNull(),
+  version: whole('version').notNull().default(0),
+  count: integer('count').notNull().default(0),
+  size: whole('size').notNull().default(0),
+  requirePrecondition: boolean('require_precondition').notNull(),
+  deleted: boolean('deleted').notNull().default(false),
+  createdAt: time('created_at').notNull().defaultNow(),
+  updatedAt: time('updated_at').notNull().defaultNow(),
+})
+
+export const links = pgTable(
+  'links',
+  {
+    collection: whole('collection').notNull(),
+    /** The version that wrote this row. */
+    version: whole('version').notNull(),
+    position: bytewise('position').notNull(),
+    nameKey: bytewise('name_key').notNull(),
+    name: text('name').notNull(),
+    file: bytewise('file')
+      .notNull()
+      .references(() => files.id),
+    // Not jsonb, which would reorder the keys.
+    meta: json('meta').$type<JsonObject>().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.collection, table.nameKey] }),
+    // Every row meets the condition. It hides this index from look-ups by name, for which a planner
+    // with stale statistics would otherwise take it, and walk the collection.
+    index('links_in_order').on(table.collection, table.position).where(sql`position > ''`),
+    index('links_by_file').on(table.file),
+  ],
+)
+
+export const versions = pgTable(
+  'versions',
+  {
+    collection: whole('collection').notNull(),
+    version: whole('version').notNull(),
+    createdAt: time('created_at').notNull(),
+    keyName: text('key_name').notNull(),
+    batch: text('batch'),
+    changes: json('changes').$type<Counts>().notNull(),
+    /** The rows that this version took away and put in, as JSON. See collections/deltas.ts. */
+    rowsOut: text('rows_out').notNull(),
+    rowsIn: text('rows_in').notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.collection, table.version] })],
+)
+
+/** When a file lost a link. History may name it until that version expires. */
+export const releases = pgTable(
+  'releases',
+  { file: bytewise('file').notNull(), releasedAt: time('released_at').notNull().defaultNow() },
+  (table) => [index('releases_by_file').on(table.file)],
+)
+
+export const batches = pgTable(
+  'batches',
+  {
+    id: bytewise('id').primaryKey(),
+    seq: whole('seq').generatedAlwaysAsIdentity(),
+    owner: bytewise('owner').notNull(),
+    status: text('status').notNull(),
+    createdAt: time('created_at').notNull(),
+    collections: text('collections').array().notNull(),
+    summary: json('summary').notNull(),
+    /** JSON. It is only ever read whole. */
+    results: text('results').notNull(),
+  },
+  (table) => [index('batches_by_seq').on(table.seq)],
+)

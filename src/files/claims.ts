@@ -1,0 +1,70 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Db, Tx } from '../db/connection.js'
+import { newId } from '../ids.js'
+import { Problem } from '../problems.js'
+import type { Storage } from '../storage/storage.js'
+
+// Equal bytes are stored once, so removing them races with uploading them again. Each side commits a claim on the hash
+// and only then looks for the other's, so at least one of them sees the other and gives way. A claim outlives a lost
+// connection, which a lock would not. Expired claims are the sweeper's list of bytes that may be spare.
+
+const REMOVAL_LEASE_SECONDS = 20
+/** Removal stops well before its lease ends. */
+const REMOVAL_TIMEOUT_MS = 10_000
+const REMOVAL_WAIT_MS = 3000
+const SWEEP_SIZE = 500
+
+/** Keeps these bytes from being removed. Call it before they are stored. */
+export async function claimBytes({ sql }: Db, holder: string, hashes: string[], seconds: number): Promise<void> {
+  await sql`
+    insert into claims (holder, sha256, expires_at)
+    select ${holder}, unnest(${hashes}::text[]), now() + make_interval(secs => ${seconds})`
+  for (const deadline = Date.now() + REMOVAL_WAIT_MS; Date.now() < deadline; await sleep(20)) {
+    const removals = await sql`
+      select from claims
+      where sha256 = any(${hashes}::text[]) and is_removal and expires_at > now()
+        and not exists (select from files where files.sha256 = claims.sha256)
+      limit 1`
+    if (!removals.length) return
+  }
+  throw new Problem('unavailable', 'An earlier copy of these bytes is being removed. Try again shortly.')
+}
+
+/** Checks that the claim still stands, and keeps the sweeper from it until the transaction ends. */
+export async function holdClaim({ sql }: Tx, holder: string): Promise<void> {
+  const held = await sql`select from claims where holder = ${holder} and expires_at > clock_timestamp() for share`
+  if (!held.length) throw new Problem('unavailable', 'The upload waited too long to be saved. Send it again.')
+}
+
+/** From here on the bytes stay only if a file has them. */
+export async function releaseClaim({ sql }: Db, holder: string): Promise<void> {
+  await sql`update claims set expires_at = '-infinity' where holder = ${holder}`
+}
+
+/** Asks the sweeper to look at these bytes. */
+export async function reportSpareBytes({ sql }: Db, hashes: string[]): Promise<void> {
+  await sql`insert into claims (holder, sha256, expires_at) select '', unnest(${hashes}::text[]), '-infinity'`
+}
+
+/** Removes bytes that neither a file nor an upload in flight has. Safe beside writes, and on several instances. */
+export async function sweepBytes({ sql }: Db, storage: Storage): Promise<void> {
+  for (;;) {
+    const holder = newId()
+    const timeout = AbortSignal.timeout(REMOVAL_TIMEOUT_MS)
+    const taken = await sql`
+      update claims set holder = ${holder}, is_removal = true,
+        expires_at = now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})
+      where ctid = any(array(select ctid from claims where expires_at <= now() limit ${SWEEP_SIZE} for update skip locked))`
+    if (!taken.count) return
+    const spare = await sql<{ sha256: string }[]>`
+      select distinct sha256 from claims mine
+      where holder = ${holder}
+        and not exists (select from files where sha256 = mine.sha256)
+        and not exists (select from claims where sha256 = mine.sha256 and not is_removal and expires_at > '-infinity')`
+    await storage.remove(
+      spare.map(({ sha256 }) => sha256),
+      timeout,
+    )
+    await sql`delete from claims where holder = ${holder}`
+  }
+}

@@ -1,0 +1,81 @@
+import { createHash } from 'node:crypto'
+import type { Db, Tx } from '../db/connection.js'
+import { newId } from '../ids.js'
+import { Problem, quote } from '../problems.js'
+import type { Settings } from '../settings.js'
+import type { Storage } from '../storage/storage.js'
+import { claimBytes, holdClaim, releaseClaim } from './claims.js'
+import { checkFileName, fileType } from './describe.js'
+
+/** Bytes that came with a request. They become a file, under this id, when a transaction says so. */
+export interface Upload {
+  id: string
+  /** The multipart field, or '' for a raw body. */
+  field: string
+  name: string
+  type: string
+  size: number
+  sha256: string
+}
+
+export function fileTooLarge(name: string, maxBytes: number): Problem {
+  return new Problem('file_too_large', `${quote(name)} is larger than the limit of ${maxBytes} bytes for one file.`)
+}
+
+/** Sees one request's bytes into storage: `receive` each, `keep` all, `hold` them in the transaction, always `close`. */
+export class Intake {
+  /** Names this request's claim on its bytes. */
+  readonly id = newId()
+  private readonly staged = new Map<string, string>()
+  private hasClaim = false
+
+  constructor(
+    private readonly db: Db,
+    private readonly storage: Storage,
+    private readonly settings: Settings,
+  ) {}
+
+  async receive(
+    source: AsyncIterable<Uint8Array>,
+    given: { field: string; name: string; type?: string },
+  ): Promise<Upload> {
+    const { fileBytes, nameBytes } = this.settings.limits
+    const name = checkFileName(given.name, nameBytes)
+    const id = newId()
+    const hash = createHash('sha256')
+    let size = 0
+    async function* measured(): AsyncGenerator<Uint8Array> {
+      for await (const chunk of source) {
+        size += chunk.length
+        if (size > fileBytes) throw fileTooLarge(name, fileBytes)
+        hash.update(chunk)
+        yield chunk
+      }
+    }
+    await this.storage.stage(id, measured())
+    const sha256 = hash.digest('hex')
+    this.staged.set(id, sha256)
+    return { id, field: given.field, name, type: fileType(name, given.type), size, sha256 }
+  }
+
+  /** Makes the bytes durable. It comes before the transaction, so that no row ever names bytes that are not there. */
+  async keep(): Promise<void> {
+    if (!this.staged.size) return
+    this.hasClaim = true
+    await claimBytes(this.db, this.id, [...new Set(this.staged.values())], this.settings.retention.uploads)
+    await this.storage.keep([...this.staged].map(([id, sha256]) => ({ id, sha256 })))
+    this.staged.clear()
+  }
+
+  async hold(tx: Tx): Promise<void> {
+    if (this.hasClaim) await holdClaim(tx, this.id)
+  }
+
+  /** Never fails: what it cannot clean up now, the sweeper will. */
+  async close(): Promise<void> {
+    await Promise.allSettled([
+      this.staged.size && this.storage.discard([...this.staged.keys()]),
+      this.hasClaim && releaseClaim(this.db, this.id),
+    ])
+  }
+}

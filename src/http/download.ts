@@ -1,0 +1,67 @@
+import contentDisposition from 'content-disposition'
+import parseRange from 'range-parser'
+import { type FileRecord, getFile } from '../files/records.js'
+import { baseName } from '../patch/names.js'
+import { Problem } from '../problems.js'
+import type { ByteRange } from '../storage/storage.js'
+import { hasTag } from './input/headers.js'
+import type { Answer, Call } from './route.js'
+
+/** Types that a browser shows without running anything. Every other is sent as an attachment. */
+const SHOWN_INLINE =
+  /^(image\/(png|jpeg|gif|webp|avif|bmp)|(audio|video)\/[\w.-]+|text\/plain|application\/(json|pdf))(;|$)/
+
+export function disposition(name: string, type: 'inline' | 'attachment'): string {
+  const filename = baseName(name.replaceAll('\\', '/')).replace(/\p{Cc}/gu, '_') || 'file'
+  // With an ASCII fallback, any other name also comes as `filename*`.
+  return contentDisposition(filename, { type, fallback: filename.replace(/[^\x20-\x7e]/g, '_') })
+}
+
+function requestedRange({ headers, method }: Call<unknown>, size: number, etag: string): ByteRange | undefined {
+  const { range, 'if-range': ifRange = etag } = headers
+  if (!range?.startsWith('bytes=') || ifRange !== etag || method !== 'GET' || size === 0) return undefined
+  // A suffix longer than the file means all of it, which the parser would refuse.
+  const ranges = parseRange(
+    size,
+    range.replace(/^bytes=-(\d+)$/, (_, n) => `bytes=-${Math.min(n, size)}`),
+    { combine: true },
+  )
+  if (ranges === -1 && /^bytes=[\d\s,-]+$/.test(range))
+    throw new Problem('range_not_satisfiable', `The file has ${size} bytes.`, {
+      headers: { 'content-range': `bytes */${size}` },
+    })
+  return typeof ranges !== 'number' && ranges.length === 1 ? ranges[0] : undefined
+}
+
+function contentHeaders({ type }: FileRecord, name: string): Record<string, string> {
+  // A sandbox keeps an uploaded page off this origin. Browsers' PDF viewers, which have their own, refuse to run in one.
+  const sandbox = type.startsWith('application/pdf') ? '' : 'sandbox; '
+  return {
+    'content-type': type,
+    'content-disposition': disposition(name, SHOWN_INLINE.test(type) ? 'inline' : 'attachment'),
+    'content-security-policy': `${sandbox}default-src 'none'; img-src 'self'; media-src 'self'; style-src 'unsafe-inline'`,
+    'accept-ranges': 'bytes',
+  }
+}
+
+/** Answers with a file's bytes, or the range of them that was asked for. */
+export async function download(call: Call<unknown>, file: FileRecord, name = file.name): Promise<Answer> {
+  const { size, sha256 } = file
+  const etag = `"${sha256}"`
+  // Revalidated every time, so that a deleted file is gone from caches too.
+  const validators = { etag, 'cache-control': 'private, no-cache, no-transform' }
+  if (hasTag(call.headers['if-none-match'], sha256)) return { status: 304, headers: validators }
+  const range = requestedRange(call, size, etag)
+  const headers = {
+    ...validators,
+    ...contentHeaders(file, name),
+    'content-length': String(range ? range.end - range.start + 1 : size),
+    ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${size}` }),
+  }
+  if (call.method === 'HEAD') return { status: 200, headers }
+  const stream = await call.resources.storage.read(sha256, range)
+  if (stream) return { status: range ? 206 : 200, headers, stream }
+  // It may have been deleted this instant, which is a 404.
+  await getFile(call.db, file.id)
+  throw new Problem('unavailable', `Storage does not have the bytes of the file ${file.id}.`)
+}

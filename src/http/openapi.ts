@@ -1,0 +1,115 @@
+import { STATUS_CODES } from 'node:http'
+import swagger from '@fastify/swagger'
+import swaggerUi from '@fastify/swagger-ui'
+import { Type } from '@sinclair/typebox'
+import type { FastifyInstance, FastifySchema } from 'fastify'
+import type { Settings } from '../settings.js'
+import { VERSION } from '../version.js'
+import type { BodySpec, ResponseSpec, Route } from './route.js'
+import { ProblemSchema } from './schemas/batch.js'
+import { Bytes } from './schemas/common.js'
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    route?: Route
+  }
+}
+
+// The plugin's own policy upgrades requests to HTTPS, which would blank the page on a plain HTTP server.
+const DOCS_POLICY = "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
+
+const contentOf = (schemas: Record<string, unknown>): object =>
+  Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }]))
+
+function requestBody({ json, jsonTypes = ['application/json'], multipart, raw, examples }: BodySpec): object {
+  // Beside a reference, so that the named schema stays free of one route's examples.
+  const withExamples = examples ? { allOf: [json], examples } : json
+  return {
+    content: contentOf({
+      ...Object.fromEntries(json ? jsonTypes.map((type) => [type, withExamples]) : []),
+      ...(raw && { 'application/octet-stream': Bytes, 'text/plain': Type.String({ examples: ['hello'] }) }),
+      ...(multipart && { 'multipart/form-data': multipart.schema }),
+    }),
+  }
+}
+
+function response({ description, json, content, headers }: ResponseSpec): object {
+  if (!json && !content) return { description, headers, type: 'null' }
+  return { description, headers, content: contentOf({ ...(json && { 'application/json': json }), ...content }) }
+}
+
+function problemStatuses({ access, params, body, problems = [] }: Route): number[] {
+  const keyed = access === 'public' ? [] : [401, 403]
+  return [400, ...keyed, ...(params ? [404] : []), ...(body ? [413, 415, 422, 507] : []), ...problems, 500, 503]
+}
+
+function schemaOf(route: Route): FastifySchema {
+  const { operationId, summary, description, params, query, headers, body } = route
+  const problem = (status: number): ResponseSpec => ({
+    description: STATUS_CODES[status] as string,
+    content: { 'application/problem+json': ProblemSchema, ...(route.hasPages && { 'text/html': Type.String() }) },
+  })
+  const responses: Record<string, ResponseSpec> = {
+    ...Object.fromEntries(problemStatuses(route).map((status) => [status, problem(status)])),
+    ...route.responses,
+  }
+  return {
+    operationId,
+    summary,
+    description,
+    tags: [route.tag],
+    security: route.access === 'public' ? [] : [{ bearer: [] }, { basic: [] }],
+    params,
+    querystring: query && Type.Object(query.properties),
+    headers,
+    body: body && requestBody(body),
+    response: Object.fromEntries(Object.entries(responses).map(([status, spec]) => [status, response(spec)])),
+  }
+}
+
+/** Moves each schema that has a title into `named`, and leaves a reference, so that generated clients get named types. */
+function hoisted(node: unknown, named: Record<string, unknown>): unknown {
+  if (Array.isArray(node)) return node.map((item) => hoisted(item, named))
+  if (typeof node !== 'object' || node === null) return node
+  const copy = Object.fromEntries(Object.entries(node).map(([key, value]) => [key, hoisted(value, named)]))
+  if (typeof copy.title !== 'string') return copy
+  named[copy.title] = copy
+  return { $ref: `#/components/schemas/${copy.title}` }
+}
+
+export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Settings): Promise<void> {
+  await app.register(swagger, {
+    exposeHeadRoutes: false,
+    openapi: {
+      openapi: '3.1.0',
+      info: {
+        title: 'Sheaf',
+        version: VERSION,
+        description: 'Files, and ordered collections of links to them that one JSON Patch edits atomically.',
+      },
+      servers: [{ url: publicUrl ?? '/' }],
+      components: {
+        securitySchemes: { bearer: { type: 'http', scheme: 'bearer' }, basic: { type: 'http', scheme: 'basic' } },
+      },
+    },
+    transform({ route: { config, method }, url }) {
+      const route = config?.route
+      if (!route || method === 'HEAD') return { url, schema: { hide: true } }
+      return { url: route.url.replace('*', ':'), schema: JSON.parse(JSON.stringify(schemaOf(route))) }
+    },
+    transformObject(documents) {
+      const { openapiObject } = documents as { openapiObject: { paths: never; components: object } }
+      const schemas = {}
+      const paths = hoisted(openapiObject.paths, schemas) as never
+      return { ...openapiObject, paths, components: { ...openapiObject.components, schemas } }
+    },
+  })
+  const indexPrefix = publicUrl && new URL(publicUrl).pathname.replace(/\/$/, '')
+  await app.register(swaggerUi, {
+    routePrefix: '/docs',
+    staticCSP: DOCS_POLICY,
+    indexPrefix,
+    theme: { title: 'Sheaf API' },
+  })
+  app.get('/openapi.json', async () => app.swagger())
+}

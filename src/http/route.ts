@@ -1,0 +1,116 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { Readable } from 'node:stream'
+import type { Static, TObject, TSchema } from '@sinclair/typebox'
+import type { Db, Tx } from '../db/connection.js'
+import type { Upload } from '../files/intake.js'
+import type { Caller } from '../keys/caller.js'
+import type { Resources } from '../resources.js'
+import type { Urls } from './urls.js'
+
+/** A request, checked and read in full. It holds no socket, so a route can also run as part of a batch. */
+export interface Call<Params = Record<string, string>, Query = Record<string, unknown>, Body = unknown> {
+  method: string
+  params: Params
+  query: Query
+  headers: IncomingHttpHeaders
+  body: Body
+  /** How the body came. */
+  form: 'none' | 'json' | 'multipart' | 'raw'
+  uploads: readonly Upload[]
+  caller: Caller
+  urls: Urls
+  db: Db
+  resources: Resources
+}
+
+export interface WriteCall<Params = Record<string, string>, Query = Record<string, unknown>, Body = unknown>
+  extends Call<Params, Query, Body> {
+  db: Tx
+}
+
+/** It has at most one of `json`, `text` and `stream`. The last two are JSON too, unless `content-type` says otherwise. */
+export interface Answer {
+  status: number
+  headers?: Record<string, string>
+  json?: unknown
+  text?: string
+  stream?: Readable | AsyncIterable<string>
+  /** Of the files that the request made, for the deletion headers. */
+  deleteUrls?: string[]
+}
+
+/** The bodies that a route takes. */
+export interface BodySpec<Body extends TSchema = TSchema> {
+  json?: Body
+  isOptional?: boolean
+  /** The first is the one to recommend. `application/json` if left out. */
+  jsonTypes?: string[]
+  /** The route judges the items itself, so as to report each one's error in its result. */
+  judgesItems?: boolean
+  /** With `jsonPart`, that part is the JSON body and every other part is a file. */
+  multipart?: { jsonPart?: string; schema: TObject }
+  /** Any other body is one file, with this name. */
+  raw?: (call: { params: Record<string, string>; query: Record<string, unknown> }) => string
+  examples?: unknown[]
+}
+
+export interface ResponseSpec {
+  description: string
+  json?: TSchema
+  /** Other media types. */
+  content?: Record<string, TSchema>
+  headers?: Record<string, TSchema>
+}
+
+interface Description<Params extends TObject, Query extends TObject, Body extends TSchema> {
+  method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE'
+  /** `:name` is one segment, and a final `*name` is the rest of the path. */
+  url: string
+  operationId: string
+  tag: string
+  summary: string
+  description?: string
+  access: 'public' | Caller['access']
+  params?: Params
+  query?: Query
+  /** For the OpenAPI document; the route reads them itself. */
+  headers?: TObject
+  body?: BodySpec<Body>
+  responses: Record<number, ResponseSpec>
+  /** Error statuses beyond those that any route of its kind can give. */
+  problems?: number[]
+  /** People open it in a browser, so errors are pages for clients that prefer HTML. */
+  hasPages?: boolean
+}
+
+type Handlers<Params, Query, Body> =
+  | { read(call: Call<Params, Query, Body>): Promise<Answer> }
+  | {
+      /** Runs in a transaction, which may be retried. */
+      write(call: WriteCall<Params, Query, Body>): Promise<Answer>
+      /** Refuses what is bound to fail before the client has sent its files. */
+      beforeUpload?(call: Call<Params, Query, undefined>): Promise<unknown>
+    }
+
+export type Route = Description<TObject, TObject, TSchema> &
+  Handlers<Record<string, string>, Record<string, unknown>, unknown>
+
+/** Gives a handler the types of its route's schemas. */
+export function route<Params extends TObject, Query extends TObject, Body extends TSchema>(
+  definition: Description<Params, Query, Body> & Handlers<Static<Params>, Static<Query>, Static<Body>>,
+): Route {
+  return definition as unknown as Route
+}
+
+/** The route's URL as the router wants it. */
+export function routerPath({ url }: Route): string {
+  return url.replace(/\*\w+$/, '*')
+}
+
+export function namedParams(
+  { url }: Route,
+  { '*': rest, ...params }: Record<string, string | undefined>,
+): Record<string, unknown> {
+  const restName = /\*(\w+)$/.exec(url)?.[1]
+  return restName ? { ...params, [restName]: rest } : params
+}

@@ -1,0 +1,182 @@
+import { Type } from '@sinclair/typebox'
+import {
+  type Collection,
+  type CollectionFields,
+  createCollection,
+  deleteCollection,
+  getCollection,
+  listCollections,
+  lockCollection,
+  lockCollections,
+  updateCollection,
+} from '../../collections/records.js'
+import { RetryTransaction } from '../../db/connection.js'
+import { type JsonObject, mergePatch, roughSize } from '../../patch/json.js'
+import { Problem, quote } from '../../problems.js'
+import { listPage, readCursor } from '../paging.js'
+import { checkPreconditions, versionHeaders } from '../preconditions.js'
+import { presentCollection } from '../present.js'
+import { type Answer, type Call, route } from '../route.js'
+import {
+  CollectionChangesSchema,
+  CollectionId,
+  CollectionInputSchema,
+  CollectionParams,
+  CollectionSchema,
+  guardHeaders,
+  versionResponseHeaders,
+} from '../schemas/collection.js'
+import { optional, pageHeaders, pageQuery, text, url } from '../schemas/common.js'
+
+const found = { description: 'The collection.', json: CollectionSchema, headers: versionResponseHeaders }
+const created = { ...found, description: 'Created.', headers: { ...versionResponseHeaders, Location: url('Its URL.') } }
+
+function withDefaults(
+  id: string,
+  { name = id, meta = {}, requirePrecondition = false }: Partial<CollectionFields>,
+): CollectionFields {
+  return { name, meta, requirePrecondition }
+}
+
+function answer({ urls }: Call<unknown>, status: 200 | 201, collection: Collection): Answer {
+  const headers = {
+    ...versionHeaders(collection.version),
+    ...(status === 201 && { location: urls.collection(collection.id) }),
+  }
+  return { status, headers, json: presentCollection(collection) }
+}
+
+export const collectionRoutes = [
+  route({
+    method: 'POST',
+    url: '/collections',
+    operationId: 'createCollection',
+    tag: 'Collections',
+    summary: 'Create a collection',
+    access: 'write',
+    body: { json: CollectionInputSchema, isOptional: true, examples: [{ id: 'trip', name: 'Our trip' }] },
+    responses: { 201: created },
+    problems: [409],
+    async write(call) {
+      const { id = crypto.randomUUID(), ...fields } = call.body ?? {}
+      const collection = await createCollection(
+        call.db,
+        call.caller,
+        id,
+        withDefaults(id, fields),
+        call.resources.settings.limits,
+      )
+      if (collection) return answer(call, 201, collection)
+      throw new Problem(
+        'collection_exists',
+        `The collection ${quote(id)} exists. Choose another id, or update it with PUT.`,
+      )
+    },
+  }),
+  route({
+    method: 'GET',
+    url: '/collections',
+    operationId: 'listCollections',
+    tag: 'Collections',
+    summary: 'List collections by id',
+    access: 'read',
+    query: Type.Object({ q: optional(text('Part of the id or name, in any case.')), ...pageQuery }),
+    responses: { 200: { description: 'One page.', json: Type.Array(CollectionSchema), headers: pageHeaders } },
+    read: (call) =>
+      listPage(call, '/collections', {
+        fetch: (limit) =>
+          listCollections(call.db, { limit, q: call.query.q, after: readCursor(call.query.cursor, /^[\w.-]+$/) }),
+        cursorOf: ({ id }) => id,
+        present: presentCollection,
+      }),
+  }),
+  route({
+    method: 'GET',
+    url: '/collections/:id',
+    operationId: 'getCollection',
+    tag: 'Collections',
+    summary: "Read a collection's record",
+    access: 'read',
+    params: CollectionParams,
+    responses: { 200: found },
+    read: async (call) => answer(call, 200, await getCollection(call.db, call.params.id)),
+  }),
+  route({
+    method: 'PUT',
+    url: '/collections/:id',
+    operationId: 'putCollection',
+    tag: 'Collections',
+    summary: 'Create a collection, or replace its record',
+    description: 'Its links stay as they are.',
+    access: 'write',
+    params: Type.Object({ id: CollectionId }),
+    body: { json: CollectionInputSchema, isOptional: true, examples: [{ name: 'Our trip', meta: { year: 2026 } }] },
+    responses: { 200: found, 201: created },
+    async write(call) {
+      const { db, caller, params, body = {} } = call
+      const { limits } = call.resources.settings
+      if ((body.id ?? params.id) !== params.id)
+        throw new Problem('invalid_body', '"id" must be the one in the path; a collection cannot change its id.', {
+          pointer: '/id',
+        })
+      const fields = withDefaults(params.id, body)
+      const [head] = await lockCollections(db, [params.id])
+      // With no body it only makes sure that the collection exists.
+      if (head)
+        return answer(
+          call,
+          200,
+          await (call.body ? updateCollection(db, head, fields, limits) : getCollection(db, head.id)),
+        )
+      const collection = await createCollection(db, caller, params.id, fields, limits)
+      if (!collection) throw new RetryTransaction()
+      return answer(call, 201, collection)
+    },
+  }),
+  route({
+    method: 'PATCH',
+    url: '/collections/:id',
+    operationId: 'updateCollection',
+    tag: 'Collections',
+    summary: "Change a collection's record",
+    description: 'To change its links, patch `/collections/{id}/files`.',
+    access: 'write',
+    params: CollectionParams,
+    body: {
+      json: CollectionChangesSchema,
+      jsonTypes: ['application/merge-patch+json', 'application/json'],
+      examples: [{ meta: { shared: true } }],
+    },
+    responses: { 200: found },
+    async write(call) {
+      const { db, params, body } = call
+      const { limits } = call.resources.settings
+      if (!Number.isFinite(roughSize(body.meta ?? null, limits.metaDepth)))
+        throw new Problem('invalid_meta', `"meta" nests more than ${limits.metaDepth} levels deep.`, {
+          pointer: '/meta',
+        })
+      const head = await lockCollection(db, params.id)
+      const merged = mergePatch(withDefaults(head.id, await getCollection(db, head.id)) as unknown as JsonObject, body)
+      return answer(call, 200, await updateCollection(db, head, withDefaults(head.id, merged as JsonObject), limits))
+    },
+  }),
+  route({
+    method: 'DELETE',
+    url: '/collections/:id',
+    operationId: 'deleteCollection',
+    tag: 'Collections',
+    summary: 'Delete a collection, its links and its history',
+    description: 'Its files stay.',
+    access: 'write',
+    params: CollectionParams,
+    headers: Type.Object(guardHeaders),
+    responses: { 204: { description: 'Deleted.' } },
+    problems: [412, 428],
+    async write({ db, params, headers }) {
+      const head = await lockCollection(db, params.id)
+      checkPreconditions(head, headers)
+      await deleteCollection(db, head)
+      return { status: 204 }
+    },
+  }),
+]

@@ -1,0 +1,109 @@
+import { Type } from '@sinclair/typebox'
+import { deleteFiles, linksTo } from '../../collections/delete-files.js'
+import { fileNotFound, getFile } from '../../files/records.js'
+import { asksFor } from '../input/headers.js'
+import { html, page, plural } from '../pages.js'
+import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
+import { flag, optional, text } from '../schemas/common.js'
+import { FileParams } from '../schemas/file.js'
+import type { DeletePower } from '../urls.js'
+import { writeContext } from '../write-context.js'
+
+const force = optional(flag('Also take its links out of every collection. Without this, a linked file is 409.'))
+const TokenParams = Type.Object({ ...FileParams.properties, token: text('From `deleteUrl`.') })
+const HtmlPage = { 'text/html': Type.String() }
+
+function powerOf({ urls, params: { id, token } }: Call<{ id: string; token: string }>): DeletePower {
+  const power = urls.powerOf(id, token)
+  if (!power) throw fileNotFound(id)
+  return power
+}
+
+async function deleteWithKey(call: WriteCall<unknown>, ids: string[]): Promise<Answer> {
+  await deleteFiles(writeContext(call), [...new Set(ids)], call.query.force ? 'unlink' : 'refuse')
+  return { status: 204 }
+}
+
+const followDeletionUrl = route({
+  method: 'DELETE',
+  url: '/files/:id/delete/:token',
+  operationId: 'followDeletionUrl',
+  tag: 'Files',
+  summary: 'Delete a file and its links through its deletion URL',
+  access: 'public',
+  params: TokenParams,
+  hasPages: true,
+  responses: {
+    200: { description: 'Deleted; a page for a browser.', content: HtmlPage },
+    204: { description: 'Deleted.' },
+  },
+  problems: [409],
+  async write(call) {
+    const power = powerOf(call)
+    const file = await getFile(call.db, call.params.id)
+    const caller = { id: file.owner, name: 'deletion URL', access: 'write' } as const
+    await deleteFiles(writeContext({ ...call, caller }), [file.id], power)
+    if (!asksFor(call.headers, 'text/html')) return { status: 204 }
+    return page(200, 'Deleted', html`<p><strong>${file.name}</strong> has been deleted.</p>`)
+  },
+})
+
+export const deletionRoutes: Route[] = [
+  route({
+    method: 'DELETE',
+    url: '/files/:id',
+    operationId: 'deleteFile',
+    tag: 'Files',
+    summary: 'Delete a file',
+    access: 'write',
+    params: FileParams,
+    query: Type.Object({ force }),
+    responses: { 204: { description: 'Deleted.' } },
+    problems: [409],
+    write: (call) => deleteWithKey(call, [call.params.id]),
+  }),
+  route({
+    method: 'DELETE',
+    url: '/files',
+    operationId: 'deleteFiles',
+    tag: 'Files',
+    summary: 'Delete several files, all or none',
+    access: 'write',
+    query: Type.Object({ id: Type.Array(Type.String(), { description: 'Once for each file.' }), force }),
+    responses: { 204: { description: 'Deleted.' } },
+    problems: [404, 409],
+    write: (call) => deleteWithKey(call, call.query.id),
+  }),
+  route({
+    method: 'GET',
+    url: '/files/:id/delete/:token',
+    operationId: 'confirmDeletion',
+    tag: 'Files',
+    summary: 'A page that asks before deleting',
+    description: 'It deletes nothing, so a link preview is harmless.',
+    access: 'public',
+    params: TokenParams,
+    hasPages: true,
+    responses: { 200: { description: 'The page.', content: HtmlPage } },
+    async read(call) {
+      const power = powerOf(call)
+      const file = await getFile(call.db, call.params.id)
+      const links = (await linksTo(call.db, [file.id])).length
+      const subject = html`<p><strong>${file.name}</strong> (${plural(file.size, 'byte')}) has ${plural(links, 'link')} in collections.</p>`
+      if (links && power === 'if-spare')
+        return page(
+          200,
+          'This file is in use again',
+          html`${subject}<p>This address deletes it only while it has none.</p>`,
+        )
+      const warning = html`<p>${links > 0 && 'Its links will be removed with it. '}This cannot be undone.</p>`
+      return page(
+        200,
+        'Delete this file?',
+        html`${subject}${warning}<form method="post"><button>Delete the file</button></form>`,
+      )
+    },
+  }),
+  followDeletionUrl,
+  { ...followDeletionUrl, method: 'POST', operationId: 'submitDeletion', summary: 'The same as DELETE, for a form' },
+]

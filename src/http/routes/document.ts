@@ -1,0 +1,114 @@
+import { Type } from '@sinclair/typebox'
+import { filterOf } from '../../collections/filter.js'
+import { readDocument, readRows } from '../../collections/read-document.js'
+import { getCollection } from '../../collections/records.js'
+import { findFiles } from '../../files/lookup.js'
+import type { Row } from '../../patch/excerpt.js'
+import { asksFor, hasTag, preference } from '../input/headers.js'
+import { DEFAULT_LIMIT, nextLink, readCursor } from '../paging.js'
+import { versionHeaders, viewTag } from '../preconditions.js'
+import { type Call, route } from '../route.js'
+import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
+import { oneOf, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
+import { type LinkViewJson, LinkViewSchema, withFilter } from '../schemas/link.js'
+
+const JSON_LD = 'application/ld+json'
+const CONTEXT = {
+  '@version': 1.1,
+  '@vocab': 'https://schema.org/',
+  file: 'identifier',
+  meta: { '@id': 'additionalProperty', '@type': '@json' },
+  details: '@nest',
+  size: 'contentSize',
+  type: 'encodingFormat',
+  url: { '@id': 'contentUrl', '@type': '@id' },
+}
+
+interface View {
+  isExpanded: boolean
+  isLinkedData: boolean
+}
+
+async function presentRows({ db, urls }: Call<unknown>, rows: Row[], view: View): Promise<LinkViewJson[]> {
+  const links = rows.map(({ link }) => link)
+  if (!view.isExpanded && !view.isLinkedData) return links
+  const found = view.isExpanded ? await findFiles(db, [...new Set(links.map(({ file }) => file))]) : []
+  const details = new Map(
+    found.map((file) => [file.id, { size: file.size, type: file.type, sha256: file.sha256, url: urls.download(file) }]),
+  )
+  return links.map((link) => ({
+    ...(view.isLinkedData && { '@context': CONTEXT, '@id': urls.file(link.file) }),
+    ...link,
+    details: details.get(link.file),
+  }))
+}
+
+async function* asJsonArray(call: Call<unknown>, pages: AsyncIterable<Row[]>, view: View): AsyncGenerator<string> {
+  let separator = '['
+  for await (const rows of pages) {
+    yield separator + JSON.stringify(await presentRows(call, rows, view)).slice(1, -1)
+    separator = ','
+  }
+  yield separator === '[' ? '[]' : ']'
+}
+
+const Document = Type.Array(LinkViewSchema)
+
+export const documentRoutes = [
+  route({
+    method: 'GET',
+    url: '/collections/:id/files',
+    operationId: 'getDocument',
+    tag: 'Links',
+    summary: "Read a collection's links",
+    description:
+      'The whole ordered array, of one version: exactly what a patch applies to. A filter or `limit` gives a partial view, ' +
+      'whose pages are all of the version that the first one had.',
+    access: 'read',
+    params: CollectionParams,
+    query: withFilter({
+      expand: optional(oneOf(['file'], 'Adds `details` to each link.')),
+      limit: optional(
+        Type.Integer({ minimum: 1, maximum: 10_000, description: 'Links in a page. Left out, there are no pages.' }),
+      ),
+      cursor: pageQuery.cursor,
+    }),
+    headers: Type.Object({
+      'If-None-Match': optional(text('304 for this `ETag`, unless the view is expanded.')),
+      Prefer: optional(text('`return=representation` is the same as `expand=file`.')),
+    }),
+    responses: {
+      200: {
+        description: 'The links.',
+        json: Document,
+        content: { [JSON_LD]: Document },
+        headers: { ...versionResponseHeaders, ...pageHeaders },
+      },
+      304: { description: 'Not changed.' },
+    },
+    problems: [410],
+    async read(call) {
+      const { db, query } = call
+      const head = await getCollection(db, call.params.id)
+      const [pinned, after] = readCursor(query.cursor, /^\d{1,15} [\w.]+$/)?.split(' ') ?? []
+      const version = Math.min(Number(pinned ?? head.version), head.version)
+      const limit = query.limit ?? (after ? DEFAULT_LIMIT : undefined)
+      const filter = filterOf(query)
+      const isPreferred = preference(call.headers, 'return') === 'representation'
+      const view = { isExpanded: query.expand === 'file' || isPreferred, isLinkedData: asksFor(call.headers, JSON_LD) }
+      const tag = viewTag(version, filter, limit && [limit, after])
+      const headers = { ...versionHeaders(version, tag), vary: 'Accept, Prefer', 'cache-control': 'private, no-cache' }
+      // Details change without a new version, as when a file is renamed.
+      if (!view.isExpanded && hasTag(call.headers['if-none-match'], tag)) return { status: 304, headers }
+      if (isPreferred) Object.assign(headers, { 'preference-applied': 'return=representation' })
+      if (view.isLinkedData) Object.assign(headers, { 'content-type': JSON_LD })
+      if (!limit)
+        return { status: 200, headers, stream: asJsonArray(call, readDocument(db, head, { version, filter }), view) }
+
+      const rows = await readRows(db, head, { version, filter, after, pageSize: limit + 1 }, limit + 1)
+      const last = rows.length > limit ? rows[limit - 1] : undefined
+      if (last) Object.assign(headers, nextLink(call, `/collections/${head.id}/files`, `${version} ${last.position}`))
+      return { status: 200, headers, json: await presentRows(call, rows.slice(0, limit), view) }
+    },
+  }),
+]

@@ -1,0 +1,49 @@
+import { Type } from '@sinclair/typebox'
+import { getFile } from '../../files/records.js'
+import { download } from '../download.js'
+import { type Route, route } from '../route.js'
+import { Bytes, optional, text } from '../schemas/common.js'
+import { FileParams } from '../schemas/file.js'
+
+const content = { 'application/octet-stream': Bytes, '*/*': Bytes }
+
+export const downloadDescription = {
+  headers: Type.Object({
+    Range: optional(text('One range of bytes.')),
+    'If-Range': optional(text('The range is honoured only for this `ETag`.')),
+    'If-None-Match': optional(text('304 for this `ETag`.')),
+  }),
+  responses: {
+    200: {
+      description: 'The bytes. `HEAD` gives only the headers.',
+      content,
+      headers: { ETag: text('The SHA-256, in quotes.') },
+    },
+    206: { description: 'The range.', content, headers: { 'Content-Range': Type.String() } },
+    304: { description: 'Not changed.' },
+  },
+  problems: [416],
+}
+
+const downloadFile = route({
+  method: 'GET',
+  url: '/files/:id/content',
+  operationId: 'downloadFile',
+  tag: 'Files',
+  summary: "Download a file's bytes",
+  access: 'public',
+  params: FileParams,
+  ...downloadDescription,
+  read: async (call) => download(call, await getFile(call.db, call.params.id)),
+})
+
+export const downloadRoutes: Route[] = [
+  downloadFile,
+  {
+    ...downloadFile,
+    url: '/files/:id/content/*name',
+    operationId: 'downloadFileAs',
+    summary: "Download a file's bytes, at a URL that ends in any name",
+    params: Type.Object({ ...FileParams.properties, name: text('Only for people and tools to see.') }),
+  },
+]

@@ -1,0 +1,95 @@
+import { Type } from '@sinclair/typebox'
+import { commitUploads } from '../../batches/uploads.js'
+import type { Upload } from '../../files/intake.js'
+import { getFile, insertFiles, listFiles, newFile } from '../../files/records.js'
+import { updateFile } from '../../files/update.js'
+import { listPage, readNumberCursor } from '../paging.js'
+import { presentBatch, presentFile } from '../present.js'
+import { route } from '../route.js'
+import { BatchSchema } from '../schemas/batch.js'
+import { deleteUrlHeaders, optional, pageHeaders, text, url } from '../schemas/common.js'
+import { FileChangesSchema, FileListQuery, FileParams, FileParts, FileSchema, uploadQuery } from '../schemas/file.js'
+import { fileOptions } from '../write-context.js'
+
+export const fileRoutes = [
+  route({
+    method: 'POST',
+    url: '/files',
+    operationId: 'uploadFiles',
+    tag: 'Files',
+    summary: 'Upload one file as the body, or several as multipart',
+    access: 'write',
+    query: Type.Object({
+      name: optional(text("A raw body's file name.", { examples: ['hello.txt'] })),
+      ...uploadQuery,
+    }),
+    headers: Type.Object({ 'Content-Digest': optional(text('RFC 9530, with sha-256 or sha-512. 422 on a mismatch.')) }),
+    body: { raw: ({ query }) => String(query.name ?? 'file'), multipart: { schema: FileParts } },
+    responses: {
+      201: {
+        description: 'The file; for multipart, a batch in part order.',
+        json: Type.Union([FileSchema, BatchSchema]),
+        headers: { Location: url('The file or the batch.'), ...deleteUrlHeaders },
+      },
+    },
+    async write(call) {
+      const { db, uploads, urls } = call
+      const options = fileOptions(call, false)
+      if (call.form === 'multipart') {
+        const batch = await commitUploads(db, uploads, options)
+        return { status: 201, headers: { location: urls.batch(batch.id) }, ...(await presentBatch(call, batch)) }
+      }
+      const record = newFile(uploads[0] as Upload, options)
+      await insertFiles(db, [record])
+      const json = presentFile(call, record)
+      return { status: 201, headers: { location: urls.file(record.id) }, json, deleteUrls: [json.deleteUrl as string] }
+    },
+  }),
+  route({
+    method: 'GET',
+    url: '/files',
+    operationId: 'listFiles',
+    tag: 'Files',
+    summary: 'List files, newest first',
+    access: 'read',
+    query: FileListQuery,
+    responses: { 200: { description: 'One page.', json: Type.Array(FileSchema), headers: pageHeaders } },
+    read: (call) =>
+      listPage(call, '/files', {
+        fetch: (limit) => listFiles(call.db, call.query, { limit, before: readNumberCursor(call.query.cursor) }),
+        cursorOf: ({ seq }) => seq,
+        present: ({ file }) => presentFile(call, file),
+      }),
+  }),
+  route({
+    method: 'GET',
+    url: '/files/:id',
+    operationId: 'getFile',
+    tag: 'Files',
+    summary: "Read a file's record",
+    access: 'read',
+    params: FileParams,
+    responses: { 200: { description: 'The record.', json: FileSchema } },
+    read: async (call) => ({ status: 200, json: presentFile(call, await getFile(call.db, call.params.id)) }),
+  }),
+  route({
+    method: 'PATCH',
+    url: '/files/:id',
+    operationId: 'updateFile',
+    tag: 'Files',
+    summary: "Change a file's record",
+    description: 'The bytes never change, and links keep their own names.',
+    access: 'write',
+    params: FileParams,
+    body: {
+      json: FileChangesSchema,
+      jsonTypes: ['application/merge-patch+json', 'application/json'],
+      examples: [{ name: 'greeting.txt' }],
+    },
+    responses: { 200: { description: 'The changed record.', json: FileSchema } },
+    async write(call) {
+      const file = await updateFile(call.db, call.params.id, call.body, call.resources.settings.limits.nameBytes)
+      return { status: 200, json: presentFile(call, file) }
+    },
+  }),
+]

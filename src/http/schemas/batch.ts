@@ -1,0 +1,94 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { type ProblemCode, STATUS_OF } from '../../problems.js'
+import { count, flag, oneOf, optional, text, time, url } from './common.js'
+import { FileSchema } from './file.js'
+import { LinkSchema } from './link.js'
+
+export const ChangesSchema = Type.Object(
+  { added: Type.Integer(), updated: Type.Integer(), removed: Type.Integer(), moved: Type.Integer() },
+  { title: 'Changes', description: 'The net effect, by name: a rename is one removed and one added.' },
+)
+
+const failure = {
+  code: text('Stable: programs can rely on it.'),
+  detail: text('Says how to mend it.'),
+  pointer: optional(text('A JSON Pointer into the request.')),
+}
+
+const MadeFile = Type.Union([
+  FileSchema,
+  Type.Pick(FileSchema, ['name', 'type', 'size', 'sha256'], {
+    title: 'CheckedFile',
+    description: 'What a dry run would make.',
+  }),
+])
+
+const Previous = Type.Object(
+  {
+    file: text("The file's id."),
+    name: text("The link's name."),
+    url: url('Downloads the bytes.'),
+    deleteUrl: optional(
+      url('Only if the file has no link left anywhere. It answers 409 once the file is linked again.'),
+    ),
+  },
+  { title: 'Previous', description: 'A file that an operation took out of a link.' },
+)
+
+export const ResultSchema = Type.Object(
+  {
+    index: count('Its place in the request.'),
+    op: optional(Type.String()),
+    path: optional(Type.String()),
+    from: optional(Type.String()),
+    field: optional(text('The multipart field of an uploaded file.')),
+    status: Type.Integer({ description: '201 if it made a link or file, else 200. 424 if only others failed.' }),
+    ignored: optional(flag('It addressed a read-only member, and did nothing.')),
+    link: optional(LinkSchema),
+    location: optional(url("The link's URL, or the file's.")),
+    url: optional(url('Downloads the bytes.')),
+    deleteUrl: optional(url('Deletes the file and its links.')),
+    file: optional(MadeFile),
+    previous: optional(Previous),
+    files: optional(Type.Array(MadeFile, { description: 'Made by a write to the whole document.' })),
+    removed: optional(Type.Array(Previous, { description: 'Taken out by a write to the whole document.' })),
+    error: optional(Type.Object(failure, { title: 'Failure' })),
+  },
+  { title: 'Result' },
+)
+export type ResultJson = Static<typeof ResultSchema>
+
+export const BatchSchema = Type.Object(
+  {
+    id: optional(text('A dry run has none.')),
+    url: optional(url('Returns this batch again.')),
+    status: oneOf(['committed', 'checked']),
+    createdAt: time('When it began.'),
+    took: count('Milliseconds.'),
+    errors: flag('Whether any result is a failure.'),
+    collection: optional(Type.String()),
+    version: optional(count("The collection's version after it.")),
+    changes: optional(ChangesSchema),
+    results: Type.Array(ResultSchema),
+  },
+  { title: 'Batch' },
+)
+export type BatchJson = Static<typeof BatchSchema>
+
+export const ProblemSchema = Type.Object(
+  {
+    type: Type.String(),
+    title: Type.String(),
+    status: Type.Integer(),
+    ...failure,
+    code: oneOf(Object.keys(STATUS_OF) as ProblemCode[], failure.code.description),
+    errors: optional(Type.Boolean()),
+    results: optional(Type.Array(ResultSchema, { description: 'One for each operation of a refused write.' })),
+    collections: optional(Type.Array(Type.String(), { description: 'Where a file is still linked.' })),
+    version: optional(count('The current version, when a precondition failed.')),
+  },
+  { title: 'Problem', description: 'RFC 9457.' },
+)
+export type ProblemJson = Static<typeof ProblemSchema>
+
+export const BatchParams = Type.Object({ id: text("The batch's id.") })

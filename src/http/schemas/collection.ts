@@ -1,0 +1,56 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { count, flag, Meta, nullable, optional, text, time } from './common.js'
+
+export const CollectionId = text('Letters, digits, `.`, `_` and `-`.', {
+  pattern: '^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$',
+  examples: ['trip'],
+})
+
+const fields = {
+  name: text('The id, if left out.'),
+  meta: Meta,
+  requirePrecondition: flag('Writes to its links need `If-Match`.'),
+}
+
+const derived = {
+  version: count('Rises by one with each commit that changes the links.'),
+  count: count('How many links it has.'),
+  size: count("The sum of its links' file sizes, in bytes."),
+  createdAt: time('When it was made.'),
+  updatedAt: time('When it or its links last changed.'),
+}
+
+export const CollectionSchema = Type.Object({ id: CollectionId, ...fields, ...derived }, { title: 'Collection' })
+export type CollectionJson = Static<typeof CollectionSchema>
+
+export const CollectionInputSchema = Type.Partial(Type.Object({ id: CollectionId, ...fields, ...derived }), {
+  title: 'CollectionInput',
+  description: 'A record that was read can be sent back: `version`, `count`, `size` and the times are passed over.',
+  additionalProperties: false,
+})
+export type CollectionInputJson = Static<typeof CollectionInputSchema>
+
+export const CollectionChangesSchema = Type.Partial(
+  Type.Object({
+    name: nullable(fields.name),
+    meta: nullable(Meta),
+    requirePrecondition: nullable(fields.requirePrecondition),
+  }),
+  {
+    title: 'CollectionChanges',
+    description: 'An RFC 7386 merge patch. Null restores a default.',
+    additionalProperties: false,
+  },
+)
+export type CollectionChangesJson = Static<typeof CollectionChangesSchema>
+
+export const CollectionParams = Type.Object({ id: text("The collection's id.", { examples: ['trip'] }) })
+
+export const versionResponseHeaders = {
+  ETag: text('For `If-Match`. It is the version in quotes, unless the view is partial.'),
+  'X-Collection-Version': count("The collection's version."),
+}
+
+export const guardHeaders = {
+  'If-Match': optional(text('The `ETag` that was read. 412 if the links have changed since.')),
+}

@@ -1,0 +1,47 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { Bytes, count, flag, nullable, optional, pageQuery, text, time, url } from './common.js'
+
+export const FileSchema = Type.Object(
+  {
+    id: text('128 random bits, URL-safe.'),
+    name: Type.String(),
+    type: text('The media type.'),
+    size: count('In bytes.'),
+    sha256: text('In hexadecimal.'),
+    createdAt: time('When it was uploaded.'),
+    private: flag('Downloads need a key, or the signed `url`.'),
+    temporary: flag('It is collected once neither a link nor history names it.'),
+    expiresAt: nullable(time('When it will be deleted.')),
+    remainingDownloads: nullable(count('It is deleted after this many more.')),
+    url: url('Downloads the bytes, without a key.'),
+    deleteUrl: optional(url('Deletes the file and its links, without a key. Shown to its uploader and to admins.')),
+  },
+  { title: 'File' },
+)
+export type FileJson = Static<typeof FileSchema>
+
+export const FileChangesSchema = Type.Object(
+  { name: optional(Type.String()), temporary: optional(Type.Boolean()) },
+  { title: 'FileChanges', additionalProperties: false },
+)
+export type FileChangesJson = Static<typeof FileChangesSchema>
+
+export const FileParams = Type.Object({ id: text("The file's id.") })
+
+export const FileListQuery = Type.Object({
+  q: optional(text('Part of the name, in any case.')),
+  type: optional(text('A media type, or a family such as `image/*`.')),
+  sha256: optional(text('In hexadecimal.', { pattern: '^[0-9a-fA-F]{64}$' })),
+  linked: optional(flag('Whether any collection links it.')),
+  collection: optional(text('Linked in this collection.')),
+  ...pageQuery,
+})
+export type FileListQueryJson = Static<typeof FileListQuery>
+
+export const uploadQuery = {
+  temporary: optional(
+    flag('Whether new files are collected once unused. True by default only inside a collection write.'),
+  ),
+}
+
+export const FileParts = Type.Object({ files: Type.Array(Bytes, { description: 'Any field names will do.' }) })

@@ -1,0 +1,68 @@
+import type { FileRef } from '../files/records.js'
+import type { Signer } from '../keys/signer.js'
+import { baseName, toValidName } from '../patch/names.js'
+import { Problem } from '../problems.js'
+
+/** What a deletion URL may do: take the file out of collections, or delete it only while it has no links. */
+export const DELETE_POWERS = ['unlink', 'if-spare'] as const
+export type DeletePower = (typeof DELETE_POWERS)[number]
+
+const FILE_PATH = /^\/files\/([\w-]+)(?:\/?|\/(?:content|delete)(?:\/.*)?)(?:[?#].*)?$/
+const NAME_BYTES_IN_URL = 200
+
+export function encodePath(name: string): string {
+  return name.split('/').map(encodeURIComponent).join('/')
+}
+
+/** The origin that a request was sent to. */
+export function requestOrigin(protocol: string, host: string): string {
+  const origin = `${protocol}://${host}`
+  if (/^https?:\/\/[\w.:[\]-]+$/.test(origin) && URL.canParse(origin)) return new URL(origin).origin
+  throw new Problem('invalid_header', 'The Host header must be a host name or address, with an optional port.')
+}
+
+/** Writes and reads this server's absolute URLs. */
+export class Urls {
+  constructor(
+    readonly base: string,
+    /** Where the request went, if that is not the public address. */
+    readonly origin: string,
+    private readonly signer: Signer,
+  ) {}
+
+  /** The path of a URL on this server. */
+  pathOf(url: string): string | undefined {
+    const prefix = [this.base, this.origin, ''].find((base) => url.startsWith(`${base}/`))
+    return prefix === undefined ? undefined : url.slice(prefix.length)
+  }
+
+  readonly fileIdOf = (url: string): string | undefined => FILE_PATH.exec(this.pathOf(url) ?? '')?.[1]
+
+  file(id: string): string {
+    return `${this.base}/files/${id}`
+  }
+
+  download({ id, name }: FileRef): string {
+    return `${this.base}/files/${id}/content/${encodeURIComponent(baseName(toValidName(baseName(name), NAME_BYTES_IN_URL)))}`
+  }
+
+  deletion(id: string, power: DeletePower): string {
+    return `${this.base}/files/${id}/delete/${this.signer.sign(power, id)}`
+  }
+
+  powerOf(id: string, token: string): DeletePower | undefined {
+    return DELETE_POWERS.find((power) => this.signer.verifies(token, power, id))
+  }
+
+  collection(id: string): string {
+    return `${this.base}/collections/${id}`
+  }
+
+  link(collection: string, name: string): string {
+    return `${this.base}/collections/${collection}/files/${encodePath(name)}`
+  }
+
+  batch(id: string): string {
+    return `${this.base}/batches/${id}`
+  }
+}

@@ -1,0 +1,26 @@
+import type { WriteContext } from '../collections/write-context.js'
+import type { FileOptions } from '../files/records.js'
+import type { Call, WriteCall } from './route.js'
+
+/** How the files that a request makes are kept. */
+export function fileOptions({ caller, query }: Call<unknown>, temporaryByDefault: boolean): FileOptions {
+  return {
+    owner: caller.id,
+    private: false,
+    temporary: (query.temporary as boolean | undefined) ?? temporaryByDefault,
+    expiresAt: null,
+    remainingDownloads: null,
+  }
+}
+
+export function writeContext(call: WriteCall<unknown>): WriteContext {
+  return {
+    tx: call.db,
+    caller: call.caller,
+    limits: call.resources.settings.limits,
+    fileIdOf: call.urls.fileIdOf,
+    uploads: call.uploads,
+    fileOptions: fileOptions(call, true),
+    dryRun: call.query.dryRun === true,
+  }
+}

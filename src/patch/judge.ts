@@ -1,0 +1,62 @@
+import { Problem, quote } from '../problems.js'
+import { type Fault, linkFaults } from './link.js'
+import { eachPaced } from './pace.js'
+import { formatPointer, startsWith } from './pointer.js'
+import type { FileSource } from './shorthands.js'
+import { type Gap, Slot, type Write } from './slot.js'
+import type { PatchLimits } from './working-caps.js'
+import type { WorkingDocument } from './working-document.js'
+
+/** Problems by the index of the operation that they are blamed on. */
+export type Failures = Map<number, Problem>
+
+function lastWriteTo(slot: Slot, path: readonly string[]): Write | undefined {
+  return slot.writes?.findLast((write) => startsWith(path, write.path) || startsWith(write.path, path))
+}
+
+function blame(failures: Failures, write: Write, { code, detail, path }: Fault): void {
+  if (failures.has(write.operation)) return
+  const below = formatPointer(path.slice(write.path.length))
+  const isStrayPath = code === 'invalid_link' && write.path.length > 0 && path[0] !== 'file'
+  const pointer = write.valuePointer === undefined || isStrayPath ? '/path' : write.valuePointer + below
+  failures.set(write.operation, new Problem(code, detail, { pointer }))
+}
+
+function faultsOf(slot: Slot, files: FileSource, limits: PatchLimits): Fault[] {
+  const file = slot.text('file')
+  const refusal = file !== undefined && lastWriteTo(slot, ['file']) ? files.refusal(file) : undefined
+  const faults = linkFaults(slot.value, limits)
+  return refusal ? [{ code: refusal.code, detail: refusal.detail, path: ['file'] }, ...faults] : faults
+}
+
+/** Judges the links that a patch wrote, as they stand at its end. */
+export async function judge(
+  document: WorkingDocument,
+  pieces: readonly (Slot | Gap)[],
+  files: FileSource,
+  limits: PatchLimits,
+): Promise<Failures> {
+  const failures: Failures = new Map()
+  const namesakes = new Map<string, (Write | undefined)[]>()
+  await eachPaced(pieces, (slot) => {
+    if (!(slot instanceof Slot)) return
+    let isValid = true
+    for (const fault of slot.writes ? faultsOf(slot, files, limits) : []) {
+      // What no operation wrote was stored under other limits, and stays. A moved array element leaves no exact trace.
+      const write = lastWriteTo(slot, fault.path) ?? lastWriteTo(slot, fault.path.slice(0, 1))
+      if (write) blame(failures, write, fault)
+      isValid &&= !write
+    }
+    if (!isValid || slot.key === undefined) return
+    if (slot.writes) document.dependOnName(slot.key)
+    if (document.names.count(slot.key) < 2) return
+    if (!namesakes.has(slot.key)) namesakes.set(slot.key, [])
+    namesakes.get(slot.key)?.push(lastWriteTo(slot, ['name']))
+  })
+  for (const [name, writes] of namesakes) {
+    const detail = `Another link is named ${quote(name)}. Choose another name, or leave it out to get a free one.`
+    const latecomers = writes.sort((a, b) => (a?.operation ?? -1) - (b?.operation ?? -1)).slice(1)
+    for (const write of latecomers) if (write) blame(failures, write, { code: 'name_taken', detail, path: ['name'] })
+  }
+  return failures
+}

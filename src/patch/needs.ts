@@ -1,0 +1,62 @@
+import { isObject, type Json } from './json.js'
+import { nameKey } from './names.js'
+import type { Location, Operation } from './operation.js'
+import { eachPaced } from './pace.js'
+
+/** What can be told from the operations alone about the links and files that they touch. */
+export interface Needs {
+  wholeDocument: boolean
+  usesIndexes: boolean
+  selectedNames: Set<string>
+  selectedFiles: Set<string>
+  /** Names that the request gives to links, which a default name must avoid. */
+  givenNames: Set<string>
+  fileReferences: Set<string>
+  /** References whose links take their name from the file. */
+  unnamedReferences: Set<string>
+}
+
+function noteLocation(needs: Needs, { target }: Location): void {
+  if (!target) needs.wholeDocument = true
+  else if (target.kind === 'index') needs.usesIndexes = true
+  else if (target.kind === 'file') needs.selectedFiles.add(target.id)
+  else if ('key' in target) needs.selectedNames.add(target.key)
+}
+
+function noteLink(needs: Needs, value: Json): void {
+  const { file, name, '@id': url } = isObject(value) ? value : { file: value, name: undefined, '@id': undefined }
+  const reference = file ?? url
+  if (typeof name === 'string') needs.givenNames.add(nameKey(name))
+  if (typeof reference !== 'string') return
+  needs.fileReferences.add(reference)
+  if (name === undefined) needs.unnamedReferences.add(reference)
+}
+
+function noteValue(needs: Needs, { target, inner }: Location, value: Json): void {
+  if (!target) for (const item of Array.isArray(value) ? value : []) noteLink(needs, item)
+  else if (inner.length === 0) noteLink(needs, value)
+  else if (inner.length > 1 || typeof value !== 'string') return
+  else if (inner[0] === 'name') needs.givenNames.add(nameKey(value))
+  else if (inner[0] === 'file') needs.fileReferences.add(value)
+}
+
+export async function needsOf(operations: readonly Operation[]): Promise<Needs> {
+  const needs: Needs = {
+    wholeDocument: false,
+    usesIndexes: false,
+    selectedNames: new Set(),
+    selectedFiles: new Set(),
+    givenNames: new Set(),
+    fileReferences: new Set(),
+    unnamedReferences: new Set(),
+  }
+  await eachPaced(operations, (operation) => {
+    if (operation.op === 'refused') return
+    const { op, path } = operation
+    noteLocation(needs, path)
+    if ('from' in operation) noteLocation(needs, operation.from)
+    if (op === 'add' || op === 'replace') noteValue(needs, path, operation.value)
+    if (op === 'add' && path.target?.kind === 'name' && !path.inner.length) needs.givenNames.add(path.target.key)
+  })
+  return needs
+}

@@ -1,0 +1,80 @@
+/** Every error code, with its HTTP status. Clients rely on both, so neither changes once released. */
+export const STATUS_OF = {
+  bad_request: 400,
+  invalid_body: 400,
+  invalid_header: 400,
+  invalid_json: 400,
+  invalid_multipart: 400,
+  invalid_operation: 400,
+  invalid_query: 400,
+  unauthorized: 401,
+  forbidden: 403,
+  origin_refused: 403,
+  batch_not_found: 404,
+  collection_not_found: 404,
+  file_not_found: 404,
+  route_not_found: 404,
+  method_not_allowed: 405,
+  ambiguous_selector: 409,
+  collection_exists: 409,
+  file_linked: 409,
+  name_taken: 409,
+  path_not_found: 409,
+  test_failed: 409,
+  version_expired: 410,
+  precondition_failed: 412,
+  body_too_large: 413,
+  file_too_large: 413,
+  patch_too_costly: 413,
+  too_many_files: 413,
+  too_many_operations: 413,
+  unsupported_media_type: 415,
+  range_not_satisfiable: 416,
+  digest_mismatch: 422,
+  invalid_link: 422,
+  invalid_meta: 422,
+  invalid_name: 422,
+  too_many_links: 422,
+  unknown_file: 422,
+  unused_part: 422,
+  not_applied: 424,
+  precondition_required: 428,
+  headers_too_large: 431,
+  internal_error: 500,
+  unavailable: 503,
+  storage_full: 507,
+} as const
+
+export type ProblemCode = keyof typeof STATUS_OF
+
+export interface ProblemOptions {
+  /** A JSON Pointer to the part of the input that is at fault. */
+  pointer?: string
+  /** Further members of the problem document. */
+  members?: Record<string, unknown>
+  headers?: Record<string, string>
+  cause?: unknown
+}
+
+/** A refusal that the client is meant to read. `detail` says how to mend it. */
+export class Problem extends Error {
+  readonly status: number
+
+  constructor(
+    readonly code: ProblemCode,
+    readonly detail: string,
+    readonly options: ProblemOptions = {},
+  ) {
+    super(detail, 'cause' in options ? { cause: options.cause } : undefined)
+    this.status = STATUS_OF[code]
+  }
+
+  at(pointer: string): Problem {
+    return new Problem(this.code, this.detail, { ...this.options, pointer })
+  }
+}
+
+/** A user's text, quoted and short enough for a message. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 120 ? `${text.slice(0, 120)}…` : text)
+}

@@ -1,0 +1,70 @@
+import { mkdir } from 'node:fs/promises'
+import type { AddressInfo } from 'node:net'
+import { join } from 'node:path'
+import { connect } from './db/connection.js'
+import { startEmbedded } from './db/embedded.js'
+import { withoutQuery } from './db/errors.js'
+import { migrate } from './db/migrate.js'
+import { buildApp } from './http/app.js'
+import { loadAdminKey } from './keys/admin-key.js'
+import { Signer } from './keys/signer.js'
+import { repeat } from './repeat.js'
+import type { Resources } from './resources.js'
+import type { Settings } from './settings.js'
+import { DiskStorage } from './storage/disk.js'
+import { sweep } from './sweeper.js'
+
+export interface Service {
+  /** Where it listens. */
+  url: string
+  /** Where the generated admin key is, unless a setting gave one. */
+  adminKeyFile: string | undefined
+  /** Runs the clean-up once, without waiting for its next turn. */
+  sweep(): Promise<void>
+  close(): Promise<void>
+}
+
+function localUrl({ address, family, port }: AddressInfo): string {
+  if (address === '0.0.0.0' || address === '::') return `http://127.0.0.1:${port}`
+  return `http://${family === 'IPv6' ? `[${address}]` : address}:${port}`
+}
+
+export async function startService(settings: Settings): Promise<Service> {
+  const closers: (() => Promise<unknown>)[] = []
+  let closing: Promise<void> | undefined
+  const closeAll = async (): Promise<void> => {
+    const next = closers.pop()
+    await next?.().finally(closeAll)
+  }
+  const close = (): Promise<void> => (closing ??= closeAll())
+  try {
+    const { dataDir } = settings
+    const adminKeyFile = join(dataDir, 'admin-key')
+    if (!settings.databaseUrl || !settings.adminKey) await mkdir(dataDir, { recursive: true, mode: 0o700 })
+    const embedded = settings.databaseUrl ? undefined : await startEmbedded(dataDir)
+    if (embedded) closers.push(() => embedded.stop())
+    const database = connect(embedded?.url ?? (settings.databaseUrl as string), settings)
+    closers.push(() => database.close())
+    const resources: Resources = {
+      settings,
+      database,
+      signer: new Signer(await migrate(database)),
+      storage: await DiskStorage.open(settings.storage),
+      adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),
+    }
+    const app = await buildApp(resources)
+    const report = (error: unknown): void => app.log.error({ err: withoutQuery(error) }, 'clean-up failed')
+    const sweeper = repeat(() => sweep(resources), settings.sweepSeconds * 1000, report)
+    closers.push(sweeper.stop, () => app.close())
+    await app.listen({ port: settings.port, host: settings.host })
+    return {
+      url: localUrl(app.server.address() as AddressInfo),
+      adminKeyFile: settings.adminKey ? undefined : adminKeyFile,
+      sweep: () => sweep(resources),
+      close,
+    }
+  } catch (error) {
+    await close()
+    throw withoutQuery(error)
+  }
+}

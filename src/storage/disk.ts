@@ -1,0 +1,94 @@
+import { createWriteStream } from 'node:fs'
+import { mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
+import { dirname, join } from 'node:path'
+import type { Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import pLimit from 'p-limit'
+import { type ByteRange, type Storage, storageProblem } from './storage.js'
+
+const BUFFER_BYTES = 1024 * 1024
+const AT_ONCE = 16
+
+async function unlessMissing<T>(pending: Promise<T>): Promise<T | undefined> {
+  try {
+    return await pending
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
+    throw storageProblem(error)
+  }
+}
+
+/** Waits for every item even when one fails, so that no work outlives the call. */
+async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<unknown>): Promise<void> {
+  const limit = pLimit(AT_ONCE)
+  const outcomes = await Promise.allSettled([...items].map((item) => limit(work, item)))
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw storageProblem(outcome.reason)
+}
+
+/** A rename is durable only once its folder is synced. */
+async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return
+  const folder = await open(path, 'r')
+  await folder.sync().finally(() => folder.close())
+}
+
+/** Keeps bytes at `blobs/<first two digits>/<sha256>`. */
+export class DiskStorage implements Storage {
+  private constructor(private readonly root: string) {}
+
+  static async open(root: string): Promise<DiskStorage> {
+    const prefixes = Array.from({ length: 256 }, (_, byte) => join('blobs', byte.toString(16).padStart(2, '0')))
+    await Promise.all(['staging', ...prefixes].map((path) => mkdir(join(root, path), { recursive: true, mode: 0o700 })))
+    await Promise.all([join(root, 'blobs'), root].map(syncFolder))
+    return new DiskStorage(root)
+  }
+
+  async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
+    const target = createWriteStream(this.stagedPath(id), { mode: 0o600, flush: true, highWaterMark: BUFFER_BYTES })
+    const closed = new Promise<void>((resolve) => target.once('close', resolve))
+    try {
+      // A failed write is reported at once, even while the source is silent.
+      await new Promise((resolve, reject) => pipeline(source, target.once('error', reject)).then(resolve, reject))
+    } catch (error) {
+      await closed
+      await this.discard([id]).catch(() => {})
+      throw storageProblem(error)
+    }
+  }
+
+  async keep(staged: readonly { id: string; sha256: string }[]): Promise<void> {
+    await forEach(staged, ({ id, sha256 }) => rename(this.stagedPath(id), this.keptPath(sha256)))
+    await forEach(new Set(staged.map(({ sha256 }) => dirname(this.keptPath(sha256)))), syncFolder)
+  }
+
+  discard(ids: readonly string[]): Promise<void> {
+    return forEach(ids, (id) => unlessMissing(unlink(this.stagedPath(id))))
+  }
+
+  async discardOlderThan(time: Date): Promise<void> {
+    await forEach((await unlessMissing(readdir(join(this.root, 'staging')))) ?? [], async (id) => {
+      const found = await unlessMissing(stat(this.stagedPath(id)))
+      if (found && found.mtime < time) await this.discard([id])
+    })
+  }
+
+  async read(sha256: string, range?: ByteRange): Promise<Readable | undefined> {
+    const file = await unlessMissing(open(this.keptPath(sha256), 'r'))
+    return file?.createReadStream({ ...range, highWaterMark: BUFFER_BYTES / 4 })
+  }
+
+  remove(hashes: readonly string[], signal: AbortSignal): Promise<void> {
+    return forEach(hashes, async (sha256) => {
+      signal.throwIfAborted()
+      await unlessMissing(unlink(this.keptPath(sha256)))
+    })
+  }
+
+  private stagedPath(id: string): string {
+    return join(this.root, 'staging', id)
+  }
+
+  private keptPath(sha256: string): string {
+    return join(this.root, 'blobs', sha256.slice(0, 2), sha256)
+  }
+}

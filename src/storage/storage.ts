@@ -1,0 +1,35 @@
+import type { Readable } from 'node:stream'
+import { Problem } from '../problems.js'
+
+/** Both ends are included, as in HTTP. */
+export interface ByteRange {
+  start: number
+  end: number
+}
+
+/**
+ * Bytes by their SHA-256. The hash is known only once they have all arrived, so they are first staged under a
+ * random id and then kept. Errors from a `source` pass through unchanged; a store's own go through `storageProblem`.
+ */
+export interface Storage {
+  /** On failure nothing stays behind. */
+  stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void>
+  /** When this resolves, the bytes survive a crash and are no longer staged. */
+  keep(staged: readonly { id: string; sha256: string }[]): Promise<void>
+  /** Ids that are not staged are passed over. */
+  discard(ids: readonly string[]): Promise<void>
+  /** Discards what a crash left behind. */
+  discardOlderThan(time: Date): Promise<void>
+  /** Undefined if there are no such bytes. */
+  read(sha256: string, range?: ByteRange): Promise<Readable | undefined>
+  /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */
+  remove(hashes: readonly string[], signal: AbortSignal): Promise<void>
+}
+
+export function storageProblem(cause: unknown): Problem {
+  if (cause instanceof Problem) return cause
+  const { code } = cause as NodeJS.ErrnoException
+  if (code === 'ENOSPC' || code === 'EDQUOT')
+    return new Problem('storage_full', 'There is no room left in storage. Nothing was saved.', { cause })
+  return new Problem('unavailable', 'Storage failed. Nothing was saved; try again shortly.', { cause })
+}
