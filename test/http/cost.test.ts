@@ -1,0 +1,75 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import t from 'tap'
+import { positionsBetween } from '../../src/patch/positions.js'
+import { startApp } from '../support/app.js'
+import { append, linksTo, names, times } from '../support/state.js'
+
+const app = await startApp(t, { SHEAF_SWEEP_SECONDS: '3600' })
+const file = await app.upload()
+const id = await app.collection(
+  linksTo(
+    file,
+    times(20_000, (i) => `link-${i}`),
+  ),
+)
+
+/** How many statements a patch takes, and how many rows they return or change. */
+async function costOf(operations) {
+  const cost = { statements: 0, rows: 0 }
+  const count = (query) => {
+    cost.statements++
+    cost.rows += query.count ?? 0
+  }
+  subscribe('postgres:query', count)
+  const answer = await app.patch(id, operations)
+  unsubscribe('postgres:query', count)
+  if (answer.status !== 200) throw new Error(answer.text)
+  return cost
+}
+
+const mixed = (size, start, path) =>
+  times(size / 5, (i) => [
+    { op: 'add', path: `${path(start + 5 * i)}/meta/seen`, value: true },
+    { op: 'move', from: path(start + 5 * i + 1), path: path(start + 5 * i + 4) },
+    { op: 'replace', path: `${path(start + 5 * i + 2)}/name`, value: `renamed-${start}-${i}` },
+    { op: 'remove', path: path(start + 5 * i + 3) },
+    append({ file: file.id, name: `new-${start}-${i}` }),
+  ]).flat()
+
+for (const [kind, start, path] of [
+  ['selector', 0, (i) => `/name=link-${i}`],
+  ['index', 10_000, (i) => `/${i}`],
+]) {
+  t.test(`a patch by ${kind} costs what it touches`, async (t) => {
+    const few = await costOf(mixed(10, start, path))
+    const many = await costOf(mixed(1000, start + 100, path))
+    t.ok(few.statements > 3, 'statements are seen')
+    t.equal(many.statements, few.statements, 'as many statements for 1,000 operations as for 10')
+    t.ok(few.rows < 50 && many.rows < 3000, `rows read and written: ${few.rows} and ${many.rows}`)
+  })
+}
+
+t.test("a one-link edit adds history of that edit's size", async (t) => {
+  const { body } = await app.patch(id, [{ op: 'add', path: '/name=link-19000/meta/caption', value: 'Dawn' }])
+  const [{ size }] =
+    await app.sql`select length(rows_out) + length(rows_in) as size from versions where batch = ${body.id}`
+  t.ok(size > 0 && size < 200, `${size} bytes`)
+})
+
+t.test('a collection whose positions have grown too long is renumbered, and keeps its order', async (t) => {
+  const order = times(8, (i) => `n${i}`)
+  const crowded = await app.collection(linksTo(file, order))
+  // What thousands of inserts into the newest gap would leave.
+  const pair = positionsBetween(null, null, 5).slice(3)
+  for (let turn = 0; ; turn++) {
+    const [middle] = positionsBetween(pair[0], pair[1], 1)
+    if (middle.length > 1024) break
+    pair[turn % 2] = middle
+  }
+  for (const [i, position] of pair.entries())
+    await app.sql`update links set position = ${position} where name = ${order[3 + i]}`
+  const { body } = await app.patch(crowded, [{ op: 'add', path: '/4', value: { file: file.id, name: 'between' } }])
+  t.strictSame(body.changes, { added: 1, updated: 0, removed: 0, moved: 0 })
+  t.strictSame(names(await app.document(crowded)), order.toSpliced(4, 0, 'between'))
+  t.equal((await app.sql`select from links where length(position) > 100`).length, 0)
+})
