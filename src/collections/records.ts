@@ -18,6 +18,8 @@ export interface CollectionFields {
   requirePrecondition: boolean
 }
 
+const NAME_BYTES = 1024
+
 export function collectionNotFound(id: string): Problem {
   return new Problem('collection_not_found', `There is no collection ${quote(id)}. Create it with POST /collections.`)
 }
@@ -70,8 +72,8 @@ export async function lockCollection(tx: Tx, id: string): Promise<Head> {
 function checked(fields: CollectionFields, limits: LinkLimits): CollectionFields {
   const [fault] = metaFaults(fields.meta, limits)
   if (fault) throw new Problem(fault.code, fault.detail, { pointer: formatPointer(fault.path) })
-  if (isStorable(fields.name) && fitsInBytes(fields.name, limits.nameBytes)) return fields
-  const detail = `"name" may have ${limits.nameBytes} bytes, with no NUL or lone surrogate.`
+  if (isStorable(fields.name) && fitsInBytes(fields.name, NAME_BYTES)) return fields
+  const detail = `"name" may have ${NAME_BYTES} bytes, with no NUL or lone surrogate.`
   throw new Problem('invalid_name', detail, { pointer: '/name' })
 }
 

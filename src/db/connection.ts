@@ -16,6 +16,7 @@ export interface Tx extends Db {
 export interface Database extends Db {
   sql: postgres.Sql
   transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
+  ping(): Promise<unknown>
   close(): Promise<void>
 }
 
@@ -82,6 +83,7 @@ export function connect(url: string, settings: ConnectionSettings): Database {
         }
       }
     },
+    ping: () => orm.$client`select`,
     async close(): Promise<void> {
       await Promise.all([orm.$client.end({ timeout: 5 }), writers.end({ timeout: 5 })])
     },

@@ -10,6 +10,8 @@ import type { WorkingDocument } from './working-document.js'
 /** Problems by the index of the operation that they are blamed on. */
 export type Failures = Map<number, Problem>
 
+const ALREADY_STORED: Write = { operation: -1, path: [] }
+
 function lastWriteTo(slot: Slot, path: readonly string[]): Write | undefined {
   return slot.writes?.findLast((write) => startsWith(path, write.path) || startsWith(write.path, path))
 }
@@ -37,7 +39,7 @@ export async function judge(
   limits: PatchLimits,
 ): Promise<Failures> {
   const failures: Failures = new Map()
-  const namesakes = new Map<string, (Write | undefined)[]>()
+  const namesakes = new Map<string, Write[]>()
   await eachPaced(pieces, (slot) => {
     if (!(slot instanceof Slot)) return
     let isValid = true
@@ -51,12 +53,12 @@ export async function judge(
     if (slot.writes) document.dependOnName(slot.key)
     if (document.names.count(slot.key) < 2) return
     if (!namesakes.has(slot.key)) namesakes.set(slot.key, [])
-    namesakes.get(slot.key)?.push(lastWriteTo(slot, ['name']))
+    namesakes.get(slot.key)?.push(lastWriteTo(slot, ['name']) ?? ALREADY_STORED)
   })
   for (const [name, writes] of namesakes) {
     const detail = `Another link is named ${quote(name)}. Choose another name, or leave it out to get a free one.`
-    const latecomers = writes.sort((a, b) => (a?.operation ?? -1) - (b?.operation ?? -1)).slice(1)
-    for (const write of latecomers) if (write) blame(failures, write, { code: 'name_taken', detail, path: ['name'] })
+    const latecomers = writes.sort((a, b) => a.operation - b.operation).slice(1)
+    for (const write of latecomers) blame(failures, write, { code: 'name_taken', detail, path: ['name'] })
   }
   return failures
 }

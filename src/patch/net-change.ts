@@ -86,6 +86,7 @@ export async function netChange(
     const updated = before !== undefined && !equal(before.link, piece.link)
     const moved = before !== undefined && !stays[index]
     const keepsPosition = before !== undefined && !moved && !renumber
+    if (survives[match]) throw new Error('Two links have one name, and one would overwrite the other.')
     if (before) survives[match] = 1
     else counts.added++
     if (updated) counts.updated++

@@ -15,7 +15,7 @@ interface Part {
   field: string
   filename: string | undefined
   type: string
-  stream: Readable
+  chunks: AsyncIterableIterator<Uint8Array>
 }
 
 /** Browsers and curl write these three characters of a name so, and leave "%" itself alone. */
@@ -45,7 +45,9 @@ async function eachPart(
       parser = new Busboy({ headers: { 'content-type': contentType }, preservePath: true, isPartAFile: () => true })
       parser.on('file', (field = '', stream, filename, _encoding, type) => {
         streams.push(stream.on('error', reject))
-        const task = limit(onPart, { field: unescaped(field), filename: filename && unescaped(filename), type, stream })
+        // A reader that gives up must not destroy the stream, whose error would then hide the reader's own.
+        const chunks = stream.iterator({ destroyOnReturn: false })
+        const task = limit(onPart, { field: unescaped(field), filename: filename && unescaped(filename), type, chunks })
         tasks.push(task)
         task.catch(reject)
       })
@@ -63,14 +65,17 @@ async function eachPart(
 }
 
 /** Undefined for a stream with no bytes; otherwise all of them. */
-async function unlessEmpty(stream: Readable): Promise<AsyncIterable<Uint8Array> | undefined> {
-  const chunks = stream[Symbol.asyncIterator]()
+async function unlessEmpty(chunks: Part['chunks']): Promise<AsyncIterable<Uint8Array> | undefined> {
   const first = await chunks.next()
   if (first.done) return undefined
   return (async function* () {
     yield first.value
     yield* chunks
   })()
+}
+
+async function skip(chunks: Part['chunks']): Promise<void> {
+  while (!(await chunks.next()).done);
 }
 
 export async function readMultipart(
@@ -81,19 +86,19 @@ export async function readMultipart(
   const uploads: (Upload | undefined)[] = []
   const bodies: Json[] = []
   let fileCount = 0
-  await eachPart(source, contentType, async ({ field, filename, type, stream }) => {
+  await eachPart(source, contentType, async ({ field, filename, type, chunks }) => {
     const place = uploads.push(undefined) - 1
     const tooMany = (): Problem =>
       new Problem('too_many_files', `A request holds at most ${limits.files} files. Send the rest in another.`)
     if (place > limits.files + OTHER_PARTS) throw tooMany()
     if (field === jsonPart) {
       if (bodies.push(null) > 1) throw new Problem('invalid_multipart', `Send only one part named ${quote(field)}.`)
-      bodies[0] = await readJson(stream, limits.jsonBytes)
+      bodies[0] = await readJson(chunks, limits.jsonBytes)
       return
     }
     const isTextField = jsonPart === undefined && filename === undefined && type === 'text/plain'
-    if (isTextField) return void stream.resume()
-    const bytes = filename ? stream : await unlessEmpty(stream)
+    if (isTextField) return skip(chunks)
+    const bytes = filename ? chunks : await unlessEmpty(chunks)
     if (!bytes) return
     if (++fileCount > limits.files) throw tooMany()
     uploads[place] = await intake.receive(bytes, { field, name: filename || field || 'file', type })

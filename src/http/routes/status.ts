@@ -23,8 +23,8 @@ export const statusRoutes = [
     summary: 'Whether it can serve requests',
     access: 'public',
     responses: { 200: { description: 'It can.', json: Ok } },
-    async read({ db }) {
-      await db.sql`select 1`
+    async read({ resources }) {
+      await resources.database.ping()
       return { status: 200, json: { status: 'ok' } }
     },
   }),
