@@ -20,9 +20,9 @@ async function costOf(operations) {
     cost.statements++
     cost.rows += query.count ?? 0
   }
-  subscribe('postgres:query', count)
+  subscribe('tracing:postgres:query:asyncEnd', count)
   const answer = await app.patch(id, operations)
-  unsubscribe('postgres:query', count)
+  unsubscribe('tracing:postgres:query:asyncEnd', count)
   if (answer.status !== 200) throw new Error(answer.text)
   return cost
 }
