@@ -37,8 +37,8 @@ export function atEnd(t, cleanup) {
 }
 
 /** A 0700 folder that is removed when the test ends. */
-export async function tempFolder(t) {
-  const folder = await mkdtemp(join(tmpdir(), 'sheaf-test-'))
+export async function tempFolder(t, parent = tmpdir()) {
+  const folder = await mkdtemp(join(parent, 'sheaf-test-'))
   atEnd(t, () => rm(folder, { recursive: true, force: true, maxRetries: 10 }))
   return folder
 }
