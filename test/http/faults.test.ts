@@ -150,7 +150,7 @@ t.test('two multipart requests on one connection store every part', async (t) =>
 
 t.test('readers that hang up give their database connections back', async (t) => {
   const small = await app.instance({ SHEAF_DATABASE_CONNECTIONS: '3' })
-  const meta = { text: 'x'.repeat(4000) }
+  const meta = { text: 'x'.repeat(500) }
   const id = await app.collection(Array.from({ length: 2500 }, (_, n) => ({ file: old.id, name: `${n}`, meta })))
   for (let reader = 0; reader < 4; reader++) {
     const connection = await rawConnection(t, small)

@@ -92,6 +92,23 @@ for (const size of [3, 400]) {
     t.equal(collection.version, version)
   })
 
+  t.test(`no patch of ${size} links can end by taking a name in use`, async (t) => {
+    const start = numbered(size)
+    const id = await app.collection(start)
+    const before = await storedRows(app)
+    await holds(t, 20, steps, fc.nat(), async (chosen, place) => {
+      const { patch, expected } = buildPatch(start, chosen, { style: 'mixed', fileIds })
+      fc.pre(expected.length > 0)
+      const { body, text } = await app.patch(id, [...patch, append(expected[place % expected.length])])
+      assert.deepEqual(
+        body.results?.map(({ status }) => status),
+        [...patch.map(() => 424), 409],
+        text,
+      )
+    })
+    t.strictSame(await storedRows(app), before)
+  })
+
   t.test(`a failing operation anywhere in a patch of ${size} links changes nothing`, async (t) => {
     const start = numbered(size)
     const id = await app.collection(start)

@@ -11,8 +11,6 @@ export const ADMIN_KEY = 'test-admin-key-0123456789'
 
 /** A real service on a socket, with a database and a folder of its own, all removed when the test ends. */
 export async function startApp(t, env = {}) {
-  // tap's 30 seconds cover a whole file, which a busy machine can pass.
-  t.setTimeout(120_000)
   const database = await createDatabase()
   const dataDir = await mkdtemp(join(tmpdir(), 'sheaf-test-'))
   const sql = postgres(database.url, { max: 3, onnotice: () => {} })
