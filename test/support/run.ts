@@ -29,7 +29,9 @@ t.jobs = Number(process.env.TAP_JOBS) || Math.min(availableParallelism(), 8)
 
 async function runFile(file) {
   const options = { name: file, env, buffered: true, timeout: FILE_TIMEOUT_MS }
-  const running = t.spawn(process.execPath, ['--import', 'tsx', file], options)
+  // tap would add its coverage hooks to NODE_OPTIONS, and through them to every server that a test spawns.
+  const plainOptions = `NODE_OPTIONS=${process.env.NODE_OPTIONS ?? ''}`
+  const running = t.spawn('env', [plainOptions, process.execPath, '--import', 'tsx', file], options)
   await running
   const { counts, output, results, time, options: ending } = running.subtest
   const isOk = results?.ok && !ending.exitCode && !ending.signal && !running.subtest.timedOut
