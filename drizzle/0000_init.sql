@@ -5,6 +5,8 @@ CREATE TABLE "batches" (
 	"status" text NOT NULL,
 	"created_at" timestamp (3) with time zone NOT NULL,
 	"collections" text[] NOT NULL,
+	"is_nested" boolean DEFAULT false NOT NULL,
+	"done" integer,
 	"summary" json NOT NULL,
 	"results" text NOT NULL
 );
@@ -46,6 +48,13 @@ CREATE TABLE "files" (
 	"created_at" timestamp (3) with time zone NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "jobs" (
+	"seq" bigint PRIMARY KEY GENERATED ALWAYS AS IDENTITY (sequence name "jobs_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"batch" text COLLATE "C" NOT NULL,
+	"collections" text[] NOT NULL,
+	"payload" text NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "links" (
 	"collection" bigint NOT NULL,
 	"version" bigint NOT NULL,
@@ -81,10 +90,12 @@ CREATE TABLE "versions" (
 --> statement-breakpoint
 ALTER TABLE "links" ADD CONSTRAINT "links_file_files_id_fk" FOREIGN KEY ("file") REFERENCES "public"."files"("id") ON DELETE no action ON UPDATE no action;--> statement-breakpoint
 CREATE INDEX "batches_by_seq" ON "batches" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "batches_by_time" ON "batches" USING btree ("created_at");--> statement-breakpoint
 CREATE INDEX "claims_by_holder" ON "claims" USING btree ("holder");--> statement-breakpoint
 CREATE INDEX "claims_by_hash" ON "claims" USING btree ("sha256");--> statement-breakpoint
 CREATE INDEX "files_by_seq" ON "files" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "files_by_hash" ON "files" USING btree ("sha256");--> statement-breakpoint
+CREATE INDEX "files_by_expiry" ON "files" USING btree ("expires_at") WHERE expires_at is not null;--> statement-breakpoint
 CREATE INDEX "links_in_order" ON "links" USING btree ("collection","position") WHERE position > '';--> statement-breakpoint
 CREATE INDEX "links_by_file" ON "links" USING btree ("file");--> statement-breakpoint
 CREATE INDEX "releases_by_file" ON "releases" USING btree ("file");

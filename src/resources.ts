@@ -1,3 +1,4 @@
+import type { EventEmitter } from 'node:events'
 import type { Database } from './db/connection.js'
 import type { Signer } from './keys/signer.js'
 import type { Settings } from './settings.js'
@@ -10,4 +11,6 @@ export interface Resources {
   storage: Storage
   signer: Signer
   adminKey: string
+  /** Hints within this instance. Nothing depends on one arriving. */
+  events: EventEmitter<{ queued: [] }>
 }

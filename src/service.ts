@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events'
 import { mkdir } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
@@ -6,6 +7,7 @@ import { startEmbedded } from './db/embedded.js'
 import { withoutQuery } from './db/errors.js'
 import { migrate } from './db/migrate.js'
 import { buildApp } from './http/app.js'
+import { startBatchWorkers } from './http/batch/worker.js'
 import { loadAdminKey } from './keys/admin-key.js'
 import { Signer } from './keys/signer.js'
 import { repeat } from './repeat.js'
@@ -48,14 +50,16 @@ export async function startService(settings: Settings): Promise<Service> {
     const resources: Resources = {
       settings,
       database,
+      events: new EventEmitter(),
       signer: new Signer(await migrate(database)),
       storage: await DiskStorage.open(settings.storage),
       adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),
     }
     const app = await buildApp(resources)
-    const report = (error: unknown): void => app.log.error({ err: withoutQuery(error) }, 'clean-up failed')
-    const sweeper = repeat(() => sweep(resources), settings.sweepSeconds * 1000, report)
-    closers.push(sweeper.stop, () => app.close())
+    const reporting = (what: string) => (error: unknown) =>
+      app.log.error({ err: withoutQuery(error) }, `${what} failed`)
+    const sweeper = repeat(() => sweep(resources), settings.sweepSeconds * 1000, reporting('clean-up'))
+    closers.push(sweeper.stop, startBatchWorkers(resources, reporting('an asynchronous batch')), () => app.close())
     await app.listen({ port: settings.port, host: settings.host })
     return {
       url: localUrl(app.server.address() as AddressInfo),

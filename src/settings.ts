@@ -70,6 +70,7 @@ export function readSettings(env: Environment) {
     sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
     limits: {
       operations: integer('SHEAF_MAX_OPERATIONS', 100_000),
+      batchRequests: integer('SHEAF_MAX_BATCH_REQUESTS', 1000),
       jsonBytes: integer('SHEAF_MAX_JSON_BYTES', 32 * MiB, 1, 256 * MiB),
       files: integer('SHEAF_MAX_FILES', 1000),
       fileBytes: integer('SHEAF_MAX_FILE_BYTES', 5 * GiB),
@@ -83,6 +84,7 @@ export function readSettings(env: Environment) {
     /** In seconds. */
     retention: {
       batches: integer('SHEAF_BATCH_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
+      signedUrls: integer('SHEAF_SIGNED_URL_SECONDS', 900, 1, TEN_YEARS),
       uploads: integer('SHEAF_UPLOAD_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
     },
   }

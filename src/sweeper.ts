@@ -1,8 +1,12 @@
+import { deleteExpiredBatches } from './batches/store.js'
 import { sweepBytes } from './files/claims.js'
+import { deleteExpiredFiles } from './files/expiry.js'
 import type { Resources } from './resources.js'
 
 /** One pass of clean-up. */
 export async function sweep({ database, storage, settings }: Resources): Promise<void> {
+  await deleteExpiredFiles(database)
+  await deleteExpiredBatches(database, settings.retention.batches)
   await sweepBytes(database, storage)
   await storage.discardOlderThan(new Date(Date.now() - settings.retention.uploads * 1000))
 }

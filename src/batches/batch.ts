@@ -1,4 +1,5 @@
 import type { FileRecord, FileRef } from '../files/records.js'
+import type { Json } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
 import type { Counts } from '../patch/net-change.js'
 
@@ -38,6 +39,9 @@ export interface Result extends Label {
   allMade?: FileRecord[]
   allTaken?: TakenFile[]
   error?: Failure
+  /** For a request of a batch: its answer, as it was first given. */
+  headers?: Record<string, string>
+  body?: Json
 }
 
 export interface Summary {
@@ -47,14 +51,24 @@ export interface Summary {
   collection?: string
   version?: number
   changes?: Counts
+  /** For a batch of requests. */
+  atomic?: boolean
+  total?: number
+  /** Why an asynchronous batch failed. */
+  error?: Failure
 }
+
+export const BATCH_STATUSES = ['committed', 'checked', 'queued', 'running', 'failed', 'cancelled'] as const
+export const UNFINISHED: Batch['status'][] = ['queued', 'running']
 
 export interface Batch {
   id: string
   owner: string
-  status: 'committed' | 'checked'
+  status: (typeof BATCH_STATUSES)[number]
   createdAt: string
   collections: string[]
+  isNested?: boolean
+  done?: number | null
   summary: Summary
   results: Result[]
 }

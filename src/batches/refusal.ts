@@ -9,7 +9,7 @@ export function failedResult(label: Label, error: Failure): Result {
 
 /** Refuses a whole write, with every failure in it. The first one gives the status. */
 export function refusal(
-  labels: readonly Label[],
+  labels: readonly Partial<Result>[],
   failures: ReadonlyMap<number, Failure>,
   members: object = {},
 ): Problem {

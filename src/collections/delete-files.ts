@@ -45,7 +45,8 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   const { tx } = context
   const heads = await lockCollections(tx, mode === 'unlink' ? collectionsOf(await linksTo(tx, ids)) : [])
   const found = await tx.sql<{ id: string; sha256: string }[]>`
-    select id, sha256 from files where id = any(${ids}::text[]) order by id for update`
+    select id, sha256 from files
+    where id = any(${ids}::text[]) and (expires_at is null or expires_at > now()) order by id for update`
   const links = await linksTo(tx, ids)
 
   const existing = new Set(found.map(({ id }) => id))

@@ -1,16 +1,24 @@
 import type { Label } from '../batches/batch.js'
+import type { Row } from '../patch/excerpt.js'
 import { isObject, type Json } from '../patch/json.js'
-import { byName, type FileIdOfUrl, type Operation, parseOperation } from '../patch/operation.js'
+import type { Rules } from '../patch/judge.js'
+import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../patch/operation.js'
 import { mapPaced } from '../patch/pace.js'
 import { namePointer } from '../patch/pointer.js'
 
 /** A request to change a collection's links, in the one form that `commit` takes. */
-export interface Edit {
+export interface Edit extends Pick<Rules, 'restriction'> {
   operations: Operation[]
-  /** One for each operation. */
+  /** One for each item of the request. The items are the last operations; any before them cannot fail. */
   labels: Label[]
-  /** Where in the request the part `within` of an operation came from. */
-  pointer(index: number, within: string): string | undefined
+  /** Where in the request the part `within` of an item's operation came from. */
+  pointer(item: number, within: string): string | undefined
+  /** The document, if it has been read already. */
+  whole?: Row[]
+  /** Its results are the net changes, not one for each item. */
+  reportsNetChange?: boolean
+  /** Commit the items that pass. */
+  continuesOnError?: boolean
 }
 
 const asText = (value: Json | undefined): string | undefined => (typeof value === 'string' ? value : undefined)
@@ -25,11 +33,25 @@ function labelOf(input: Json): Label {
   }
 }
 
+/** The part of an operation's pointer that lies inside its link. */
+export const insideValue = (within: string): string =>
+  within.startsWith('/value') ? within.slice('/value'.length) : ''
+
 export async function patchEdit(patch: readonly Json[], fileIdOf: FileIdOfUrl): Promise<Edit> {
   return {
     operations: await mapPaced(patch, (input) => parseOperation(input, fileIdOf)),
     labels: await mapPaced(patch, labelOf),
-    pointer: (index, within) => `/${index}${within}`,
+    pointer: (item, within) => `/${item}${within}`,
+  }
+}
+
+/** `links` is one link, or an array of them. */
+export function appendEdit(links: Json): Edit {
+  const items = Array.isArray(links) ? links : [links]
+  return {
+    operations: items.map((value) => ({ op: 'add', path: END, value })),
+    labels: items.map(() => ({ op: 'add', path: '/-' })),
+    pointer: (item, within) => (Array.isArray(links) ? `/${item}` : '') + insideValue(within),
   }
 }
 

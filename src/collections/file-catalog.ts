@@ -90,7 +90,11 @@ export class FileCatalog implements FileSource {
   }
 
   refusal(id: string): Problem | undefined {
-    return this.file(id) ? undefined : new Problem('unknown_file', this.whyUnknown(id))
+    const file = this.file(id)
+    if (!file) return new Problem('unknown_file', this.whyUnknown(id))
+    if (file.expiresAt === null && file.remainingDownloads === null) return undefined
+    const detail = `The file ${quote(file.name)} expires, so it cannot be linked. Upload it without Max-Days and Max-Downloads.`
+    return new Problem('file_expires', detail)
   }
 
   private file(id: string): FileFacts | undefined {

@@ -1,7 +1,8 @@
 import type { Db, Tx } from '../db/connection.js'
 import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
-import { splitExtension } from '../patch/names.js'
+import type { Link } from '../patch/link.js'
+import { nameKey, splitExtension } from '../patch/names.js'
 import type { Head } from './records.js'
 
 export interface StoredRow {
@@ -90,4 +91,10 @@ export async function numberedNames(tx: Tx, head: Head, keys: string[], nameByte
       select name_key from links
       where collection = ${head.pk} and name_key >= prefix and name_key < prefix || chr(1114111) offset 0) taken`
   return rows.map((row) => row.name_key)
+}
+
+export async function findLink(db: Db, head: Head, name: string): Promise<Link | undefined> {
+  const [row] = await db.sql<StoredRow[]>`
+    select ${rowColumns(db)} from links where collection = ${head.pk} and name_key = ${nameKey(name)}`
+  return row && toRow(row).link
 }

@@ -1,12 +1,12 @@
 import { type Evaluation, evaluate } from '../patch/evaluate.js'
-import { isWhole, nothingMissing, type Row } from '../patch/excerpt.js'
+import { isWhole, nothingMissing } from '../patch/excerpt.js'
 import { nameKey, toValidName } from '../patch/names.js'
 import { needsOf } from '../patch/needs.js'
 import { finalLinks, type NetChange, netChange } from '../patch/net-change.js'
-import type { Operation } from '../patch/operation.js'
 import { eachPaced } from '../patch/pace.js'
 import { LONGEST_POSITION } from '../patch/positions.js'
 import { Problem } from '../problems.js'
+import type { Edit } from './edit.js'
 import { ExcerptLoader } from './excerpt-loader.js'
 import { FileCatalog } from './file-catalog.js'
 import type { Head } from './records.js'
@@ -22,12 +22,10 @@ export interface Plan extends Pick<Evaluation, 'effects' | 'failures'> {
 const ROUNDS_BEFORE_LOADING_ALL = 5
 const MAX_ROUNDS = 10
 
-/** `whole` is the document, if the caller has already read it. */
 export async function plan(
   context: WriteContext,
   head: Head,
-  operations: readonly Operation[],
-  whole?: Row[],
+  { operations, whole, restriction }: Pick<Edit, 'operations' | 'whole' | 'restriction'>,
 ): Promise<Plan> {
   const { tx, limits } = context
   const needs = await needsOf(operations)
@@ -48,7 +46,13 @@ export async function plan(
   }
 
   for (let round = 1, renumber = false; round <= MAX_ROUNDS; round++) {
-    const { missing, failures, effects, pieces } = await evaluate(excerpt, { operations, needs, files, limits })
+    const { missing, failures, effects, pieces } = await evaluate(excerpt, {
+      operations,
+      needs,
+      files,
+      limits,
+      restriction,
+    })
     if (nothingMissing(missing) && files.isComplete) {
       if (failures.size) return { effects, failures, files }
       const final = await finalLinks(pieces)

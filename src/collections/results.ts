@@ -3,7 +3,9 @@ import type { FileFacts } from '../files/lookup.js'
 import { type FileRecord, toRef } from '../files/records.js'
 import type { Effect, FileMove } from '../patch/editor.js'
 import type { Link } from '../patch/link.js'
-import { linkIn } from '../patch/net-change.js'
+import { linkIn, type NetChange } from '../patch/net-change.js'
+import { mapPaced } from '../patch/pace.js'
+import { namePointer } from '../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
 
 export type ReleasedFiles = ReadonlyMap<string, FileFacts & { isLinked: boolean }>
@@ -34,6 +36,28 @@ export class Reporter {
       result.allTaken = effect.all.taken.flatMap((move) => this.taken(move) ?? [])
     }
     return result
+  }
+
+  /** For a request whose results are its net changes. */
+  async ofChange({ removed, written }: NetChange): Promise<Result[]> {
+    const removals = await mapPaced(
+      removed,
+      ({ link }): Result => ({ op: 'remove', path: namePointer(link.name), status: 200, taken: this.taken(link) }),
+    )
+    const writes = await mapPaced(
+      written.filter(({ before, updated, moved }) => !before || updated || moved),
+      ({ before, updated, link }) => {
+        const result: Result = {
+          op: before ? (updated ? 'replace' : 'move') : 'add',
+          path: namePointer(link.name),
+          status: before ? 200 : 201,
+        }
+        if (!before || updated) this.addPut(result, link.file, link)
+        if (before && before.link.file !== link.file) result.taken = this.taken(before.link)
+        return result
+      },
+    )
+    return removals.concat(writes)
   }
 
   private addPut(result: Result, id: string, link: Link | undefined): void {

@@ -16,4 +16,6 @@ export interface WriteContext {
   /** For the files that the write makes. */
   fileOptions: FileOptions
   dryRun: boolean
+  /** It is one request of a batch. */
+  isNested: boolean
 }

@@ -41,7 +41,11 @@ export const files = pgTable(
     remainingDownloads: integer('remaining_downloads'),
     createdAt: time('created_at').notNull(),
   },
-  (table) => [index('files_by_seq').on(table.seq), index('files_by_hash').on(table.sha256)],
+  (table) => [
+    index('files_by_seq').on(table.seq),
+    index('files_by_hash').on(table.sha256),
+    index('files_by_expiry').on(table.expiresAt).where(sql`expires_at is not null`),
+  ],
 )
 
 /** Bytes that an upload is about to use or that may be spare. See files/claims.ts. */
@@ -127,9 +131,21 @@ export const batches = pgTable(
     status: text('status').notNull(),
     createdAt: time('created_at').notNull(),
     collections: text('collections').array().notNull(),
+    /** It is one request of another batch, and is not listed beside it. */
+    isNested: boolean('is_nested').notNull().default(false),
+    /** For a batch of requests, how many have run. */
+    done: integer('done'),
     summary: json('summary').notNull(),
     /** JSON. It is only ever read whole. */
     results: text('results').notNull(),
   },
-  (table) => [index('batches_by_seq').on(table.seq)],
+  (table) => [index('batches_by_seq').on(table.seq), index('batches_by_time').on(table.createdAt)],
 )
+
+/** The queue of asynchronous batches. See batches/jobs.ts. */
+export const jobs = pgTable('jobs', {
+  seq: whole('seq').primaryKey().generatedAlwaysAsIdentity(),
+  batch: bytewise('batch').notNull(),
+  collections: text('collections').array().notNull(),
+  payload: text('payload').notNull(),
+})

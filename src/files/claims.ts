@@ -36,6 +36,11 @@ export async function holdClaim({ sql }: Tx, holder: string): Promise<void> {
   if (!held.length) throw new Problem('unavailable', 'The upload waited too long to be saved. Send it again.')
 }
 
+/** Gives the claim to work that will run later, however much later. */
+export async function passClaim({ sql }: Tx, holder: string, heir: string): Promise<void> {
+  await sql`update claims set holder = ${heir}, expires_at = 'infinity' where holder = ${holder}`
+}
+
 /** From here on the bytes stay only if a file has them. */
 export async function releaseClaim({ sql }: Db, holder: string): Promise<void> {
   await sql`update claims set expires_at = '-infinity' where holder = ${holder}`

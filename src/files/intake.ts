@@ -79,3 +79,12 @@ export class Intake {
     ])
   }
 }
+
+/** Bytes that nothing refers to would be dropped without a word. `named` holds `part:<field>` references. */
+export function refuseUnusedParts(uploads: readonly Upload[], named: ReadonlySet<string>): void {
+  const unused = uploads.filter(({ field }) => !named.has(`part:${field}`))
+  if (!unused[0]) return
+  const fields = unused.slice(0, 20).map(({ field }) => quote(field))
+  const detail = `No operation names the part ${fields.join(', ')}. Refer to it as ${quote(`part:${unused[0].field}`)}, or leave it out.`
+  throw new Problem('unused_part', detail)
+}

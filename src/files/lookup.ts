@@ -6,9 +6,13 @@ export interface FileFacts extends FileRef {
   type: string
   size: number
   sha256: string
+  expiresAt: string | null
+  remainingDownloads: number | null
 }
 
-const facts = ({ sql }: Db) => sql`id, name, owner, private, type, size, sha256`
+const facts = ({ sql }: Db) => sql`id, name, owner, private, type, size, sha256, expires_at as "expiresAt",
+  remaining_downloads as "remainingDownloads"`
+const isLive = ({ sql }: Db) => sql`(expires_at is null or expires_at > now())`
 
 export function findFiles(db: Db, ids: string[]): Promise<FileFacts[]> {
   return db.sql<FileFacts[]>`select ${facts(db)} from files where id = any(${ids}::text[])`
@@ -17,7 +21,8 @@ export function findFiles(db: Db, ids: string[]): Promise<FileFacts[]> {
 /** The files that exist, locked against deletion until the transaction ends. */
 export async function lockFiles(tx: Tx, ids: string[]): Promise<FileFacts[]> {
   if (!ids.length) return []
-  return tx.sql<FileFacts[]>`select ${facts(tx)} from files where id = any(${ids}::text[]) order by id for key share`
+  return tx.sql<FileFacts[]>`select ${facts(tx)} from files
+    where id = any(${ids}::text[]) and ${isLive(tx)} order by id for key share`
 }
 
 /** One file for each hash that has any, locked so that its bytes stay. A private one is preferred. */
@@ -25,7 +30,8 @@ export async function lockFilesByHash(tx: Tx, hashes: string[]): Promise<FileFac
   if (!hashes.length) return []
   return tx.sql<FileFacts[]>`
     select found.* from unnest(${hashes}::text[]) as wanted(hash) cross join lateral (
-      select ${facts(tx)} from files where sha256 = hash order by private desc limit 1 for key share
+      select ${facts(tx)} from files where sha256 = hash and ${isLive(tx)}
+      order by private desc limit 1 for key share
     ) found`
 }
 

@@ -24,6 +24,9 @@ export interface FileRecord extends FileRef {
 
 export type FileOptions = Pick<FileRecord, 'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads'>
 
+/** An expired file is gone at once, though its row stays until the next clean-up. */
+export const isLive = sql`(${files.expiresAt} is null or ${files.expiresAt} > now())`
+
 export function toRef({ id, name, owner, private: isPrivate }: FileRef): FileRef {
   return { id, name, owner, private: isPrivate }
 }
@@ -40,17 +43,22 @@ export function fileNotFound(id: string): Problem {
   return new Problem('file_not_found', `There is no file ${quote(id)}. It may have been deleted, or have expired.`)
 }
 
+/** Two requests of one batch may both bring the same upload. */
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
   await tx.sql`
     insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
     select * from json_to_recordset(${JSON.stringify(records)}::text::json) as given(
       id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
-      "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)`
+      "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
+    on conflict (id) do nothing`
 }
 
 export async function getFile({ orm }: Db, id: string): Promise<FileRecord> {
-  const [row] = await orm.select().from(files).where(eq(files.id, id))
+  const [row] = await orm
+    .select()
+    .from(files)
+    .where(and(eq(files.id, id), isLive))
   if (!row) throw fileNotFound(id)
   return toRecord(row)
 }
@@ -88,7 +96,7 @@ export async function listFiles(
   const rows = await orm
     .select()
     .from(files)
-    .where(and(...conditions(filter), before === undefined ? undefined : lt(files.seq, before)))
+    .where(and(isLive, ...conditions(filter), before === undefined ? undefined : lt(files.seq, before)))
     .orderBy(desc(files.seq))
     .limit(limit)
   return rows.map((row) => ({ seq: row.seq, file: toRecord(row) }))

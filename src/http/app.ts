@@ -21,7 +21,12 @@ import { send } from './send.js'
 const METHODS: HTTPMethods[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
 
 function noSuchRoute(app: FastifyInstance, { method, url }: FastifyRequest): Problem {
-  const allow = METHODS.filter((other) => app.findRoute({ method: other, url })).join(', ')
+  // `PUT /<name>` matches any single segment, which does not make that a resource.
+  const takes = (other: HTTPMethods): boolean => {
+    const params = app.findRoute({ method: other, url })?.params
+    return params !== undefined && !('name' in params)
+  }
+  const allow = METHODS.filter(takes).join(', ')
   if (!allow) return new Problem('route_not_found', 'There is nothing at this path. /docs lists the routes.')
   return new Problem('method_not_allowed', `This path takes ${allow}, not ${method}.`, { headers: { allow } })
 }
@@ -39,7 +44,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     const problem = toProblem(error)
     if (problem.status >= 500) request.log.error({ err: problem.cause ?? problem }, problem.code)
     const asPage = request.routeOptions.config?.route?.hasPages && asksFor(request.headers, 'text/html')
-    return send(reply, asPage ? problemPage(problem) : await problemAnswer(problem), settings.limits)
+    return send(reply, asPage ? problemPage(problem, request) : await problemAnswer(problem), settings.limits)
   }
   const app = fastify({
     logger: { level: settings.logLevel, serializers: { req: ({ method }) => ({ method }) } },
@@ -51,7 +56,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     clientErrorHandler: refuseMalformed,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
   })
-  manageConnections(app.server)
+  manageConnections(app)
   // Routes read their own bodies, after the key has been checked.
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', (_request, _payload, done) => done(null))

@@ -1,8 +1,9 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { type Caller, ROOT } from '../keys/caller.js'
+import { type Caller, NOBODY, ROOT } from '../keys/caller.js'
 import { sameSecret } from '../keys/signer.js'
 import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
+import type { Route } from './route.js'
 import type { Urls } from './urls.js'
 
 function credentials({ authorization = '' }: IncomingHttpHeaders): { isBasic: boolean; secret: string } | undefined {
@@ -13,7 +14,7 @@ function credentials({ authorization = '' }: IncomingHttpHeaders): { isBasic: bo
   return { isBasic: true, secret: pair.slice(pair.indexOf(':') + 1) }
 }
 
-function unauthorized(detail: string, mayPrompt: boolean): Problem {
+export function unauthorized(detail: string, mayPrompt: boolean): Problem {
   // A Basic challenge opens the browser's password box, which a script that sent a token does not want.
   const challenge = `${mayPrompt ? 'Basic realm="Sheaf", charset="UTF-8", ' : ''}Bearer realm="Sheaf"`
   return new Problem('unauthorized', detail, { headers: { 'www-authenticate': challenge } })
@@ -29,11 +30,15 @@ function refuseForeignOrigin({ origin }: IncomingHttpHeaders, urls: Urls): void 
 
 export async function authenticate(
   { adminKey }: Resources,
-  request: { headers: IncomingHttpHeaders; urls: Urls; isWrite: boolean },
+  route: Route,
+  request: { headers: IncomingHttpHeaders; urls: Urls },
 ): Promise<Caller> {
+  if (route.access === 'public') return NOBODY
   const given = credentials(request.headers)
+  const caller = given && sameSecret(given.secret, adminKey) ? ROOT : undefined
+  if (route.access === 'optional') return caller ?? NOBODY
   if (!given) throw unauthorized('Send a key, as "Authorization: Bearer <key>" or as the Basic password.', true)
-  if (!sameSecret(given.secret, adminKey)) throw unauthorized('This key is not valid.', given.isBasic)
-  if (given.isBasic && request.isWrite) refuseForeignOrigin(request.headers, request.urls)
-  return ROOT
+  if (!caller) throw unauthorized('This key is not valid.', given.isBasic)
+  if (given.isBasic && 'write' in route) refuseForeignOrigin(request.headers, request.urls)
+  return caller
 }

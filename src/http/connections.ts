@@ -1,4 +1,6 @@
-import type { IncomingMessage, Server, ServerResponse } from 'node:http'
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 
 /** How long a refused upload may go on arriving. Closing at once would reset the connection, and lose the answer. */
 const LINGER_MS = 5000
@@ -11,8 +13,25 @@ function lingerThenClose(request: IncomingMessage, response: ServerResponse): vo
   })
 }
 
+/** Node answers pipelined requests in order, but would run them at once. Each waits for the one before it. */
+function runInOrder(app: FastifyInstance): void {
+  const lastTurns = new WeakMap<Socket, Promise<void>>()
+  const enders = new WeakMap<FastifyRequest, () => void>()
+  app.addHook('onRequest', async (request) => {
+    const before = lastTurns.get(request.socket)
+    lastTurns.set(request.socket, new Promise((end) => enders.set(request, end)))
+    await before
+  })
+  // Not once the answer has left: its client may read nothing until it has sent everything.
+  app.addHook('onSend', async (request) => void enders.get(request)?.())
+}
+
 /** Connection handling that Fastify leaves to Node. */
-export function manageConnections(server: Server): void {
+export function manageConnections(app: FastifyInstance): void {
+  const { server } = app
+  runInOrder(app)
+  // A client may send all its requests, close its side, and only then read.
+  Object.assign(server, { httpAllowHalfOpen: true })
   // Without this listener Node would ask for the body at once. input/body.ts asks when it is wanted.
   server.on('checkContinue', (request, response) => server.emit('request', request, response))
   server.on('request', lingerThenClose)

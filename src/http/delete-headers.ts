@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http'
+import type { Answer } from './route.js'
 
 /** Common proxies buffer 4 KB of a response's headers, and fail past that. */
 const HEADER_BUDGET = 3500
@@ -8,7 +9,9 @@ const RESERVED = 200
 const lineSize = (name: string, value: unknown): number => name.length + String(value).length + 4
 
 /** As many deletion headers as fit beside `others`. */
-export function deleteHeaders(urls: readonly string[], most: number, others: OutgoingHttpHeaders): OutgoingHttpHeaders {
+export function deleteHeaders(answer: Answer, most: number, others: OutgoingHttpHeaders): OutgoingHttpHeaders {
+  const { deleteUrls: urls = [], repeatsDeleteUrl } = answer
+  const isRepeated = repeatsDeleteUrl || urls.length === 1
   const headers: OutgoingHttpHeaders = {}
   let room = Object.entries(others).reduce(
     (left, [name, value]) => left - lineSize(name, value),
@@ -16,10 +19,10 @@ export function deleteHeaders(urls: readonly string[], most: number, others: Out
   )
   for (const [index, url] of urls.entries()) {
     const name = `x-url-delete-${index}`
-    room -= lineSize(name, url) + (urls.length === 1 ? lineSize('x-url-delete', url) : 0)
+    room -= lineSize(name, url) + (isRepeated ? lineSize('x-url-delete', url) : 0)
     if (index >= most || room < 0) return { ...headers, 'x-url-delete-truncated': 'true' }
     headers[name] = url
-    if (urls.length === 1) headers['x-url-delete'] = url
+    if (isRepeated) headers['x-url-delete'] = urls.slice(0, index + 1)
   }
   return headers
 }

@@ -1,9 +1,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Intake } from '../files/intake.js'
-import { NOBODY } from '../keys/caller.js'
 import type { Resources } from '../resources.js'
 import { authenticate } from './auth.js'
 import { formOf, readBody } from './input/body.js'
+import { expiryOf } from './input/expiry.js'
+import { preference } from './input/headers.js'
 import { checkParams, parseQuery } from './input/validate.js'
 import { type Answer, type Call, namedParams, type Route } from './route.js'
 import { requestOrigin, Urls } from './urls.js'
@@ -20,12 +21,12 @@ async function callFor(
     request.protocol,
     request.host || `${resources.settings.host}:${request.socket.localPort}`,
   )
-  const urls = new Urls(resources.settings.publicUrl ?? origin, origin, resources.signer)
+  const urls = new Urls(resources.settings.publicUrl ?? origin, origin, resources)
   return {
     method,
     headers,
     urls,
-    caller: route.access === 'public' ? NOBODY : await authenticate(resources, { headers, urls, isWrite }),
+    caller: await authenticate(resources, route, { headers, urls }),
     params: checkParams(route.params, namedParams(route, request.params as Record<string, string>)) as never,
     query: parseQuery(route.query, url.includes('?') ? url.slice(url.indexOf('?')) : '', isWrite) as never,
     form: formOf(route.body, request.raw),
@@ -33,6 +34,18 @@ async function callFor(
     uploads: [],
     db: resources.database,
     resources,
+  }
+}
+
+export function minimalIfPreferred({ headers }: Call, answer: Answer): Answer {
+  if (preference(headers, 'return') !== 'minimal' || answer.status > 201 || answer.needsBody) return answer
+  const { 'content-type': _type, ...kept } = answer.headers ?? {}
+  return {
+    ...answer,
+    status: 204,
+    json: undefined,
+    text: undefined,
+    headers: { ...kept, 'preference-applied': 'return=minimal' },
   }
 }
 
@@ -46,7 +59,10 @@ export async function dispatch(
   const opening = await callFor(resources, route, request)
   if ('read' in route) return route.read(opening)
   const { database, storage, settings } = resources
-  if (opening.form === 'multipart' || opening.form === 'raw') await route.beforeUpload?.(opening)
+  if (opening.form === 'multipart' || opening.form === 'raw') {
+    expiryOf(opening.headers)
+    await route.beforeUpload?.(opening)
+  }
   const intake = new Intake(database, storage, settings)
   try {
     const call: Call = {
@@ -54,10 +70,12 @@ export async function dispatch(
       ...(await readBody(route.body, opening, { request: request.raw, response: reply.raw, intake })),
     }
     if (!call.query.dryRun) await intake.keep()
-    return await database.transaction(async (tx) => {
+    const answer = await database.transaction(async (tx) => {
       await intake.hold(tx)
-      return route.write({ ...call, db: tx })
+      return minimalIfPreferred(call, await route.write({ ...call, db: tx, claim: intake.id }))
     })
+    if (answer.status === 202) resources.events.emit('queued')
+    return answer
   } finally {
     await intake.close()
   }

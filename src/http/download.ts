@@ -1,5 +1,6 @@
 import contentDisposition from 'content-disposition'
 import parseRange from 'range-parser'
+import { countDownload, DAY_MS } from '../files/expiry.js'
 import { type FileRecord, getFile } from '../files/records.js'
 import { baseName } from '../patch/names.js'
 import { Problem } from '../problems.js'
@@ -44,6 +45,15 @@ function contentHeaders({ type }: FileRecord, name: string): Record<string, stri
   }
 }
 
+function remainingHeaders({ expiresAt, remainingDownloads }: FileRecord): Record<string, string> {
+  if (expiresAt === null && remainingDownloads === null) return {}
+  return {
+    'cache-control': 'no-store, no-transform',
+    'x-remaining-days': expiresAt ? String(Math.ceil((Date.parse(expiresAt) - Date.now()) / DAY_MS)) : 'n/a',
+    'x-remaining-downloads': String(remainingDownloads ?? 'n/a'),
+  }
+}
+
 /** Answers with a file's bytes, or the range of them that was asked for. */
 export async function download(call: Call<unknown>, file: FileRecord, name = file.name): Promise<Answer> {
   const { size, sha256 } = file
@@ -58,9 +68,16 @@ export async function download(call: Call<unknown>, file: FileRecord, name = fil
     'content-length': String(range ? range.end - range.start + 1 : size),
     ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${size}` }),
   }
-  if (call.method === 'HEAD') return { status: 200, headers }
+  if (call.method === 'HEAD') return { status: 200, headers: { ...headers, ...remainingHeaders(file) } }
   const stream = await call.resources.storage.read(sha256, range)
-  if (stream) return { status: range ? 206 : 200, headers, stream }
+  if (stream) {
+    // Counted once the bytes are open: a failure of storage costs no download, and the last one cannot lose its bytes.
+    const counted = await countDownload(call.db, file).catch((error) => {
+      stream.destroy()
+      throw error
+    })
+    return { status: range ? 206 : 200, headers: { ...headers, ...remainingHeaders(counted) }, stream }
+  }
   // It may have been deleted this instant, which is a 404.
   await getFile(call.db, file.id)
   throw new Problem('unavailable', `Storage does not have the bytes of the file ${file.id}.`)

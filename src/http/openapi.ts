@@ -7,7 +7,7 @@ import type { Settings } from '../settings.js'
 import { VERSION } from '../version.js'
 import type { BodySpec, ResponseSpec, Route } from './route.js'
 import { ProblemSchema } from './schemas/batch.js'
-import { Bytes } from './schemas/common.js'
+import { Bytes, HtmlPage } from './schemas/common.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -47,10 +47,11 @@ function schemaOf(route: Route): FastifySchema {
   const { operationId, summary, description, params, query, headers, body } = route
   const problem = (status: number): ResponseSpec => ({
     description: STATUS_CODES[status] as string,
-    content: { 'application/problem+json': ProblemSchema, ...(route.hasPages && { 'text/html': Type.String() }) },
+    content: { 'application/problem+json': ProblemSchema, ...(route.hasPages && HtmlPage) },
   })
   const responses: Record<string, ResponseSpec> = {
     ...Object.fromEntries(problemStatuses(route).map((status) => [status, problem(status)])),
+    ...('write' in route && { 204: { description: 'With `Prefer: return=minimal`: the headers alone.' } }),
     ...route.responses,
   }
   return {
@@ -58,7 +59,8 @@ function schemaOf(route: Route): FastifySchema {
     summary,
     description,
     tags: [route.tag],
-    security: route.access === 'public' ? [] : [{ bearer: [] }, { basic: [] }],
+    security:
+      route.access === 'public' ? [] : [{ bearer: [] }, { basic: [] }, ...(route.access === 'optional' ? [{}] : [])],
     params,
     querystring: query && Type.Object(query.properties),
     headers,

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { STATUS_CODES } from 'node:http'
+import { type IncomingHttpHeaders, STATUS_CODES } from 'node:http'
 import type { Result } from '../batches/batch.js'
 import type { Problem } from '../problems.js'
 import type { Answer } from './route.js'
@@ -41,13 +41,19 @@ export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`
 }
 
-export function problemPage(problem: Problem): Answer {
+/** A link to the page that the form was on. */
+export function wayBack({ referer = '' }: IncomingHttpHeaders): Html {
+  return html`${/^https?:\/\//i.test(referer) && html`<p><a href="${referer}">Back to the form</a></p>`}`
+}
+
+export function problemPage(problem: Problem, request: { method: string; headers: IncomingHttpHeaders }): Answer {
+  const advice = html`<p>Your browser's Back button returns to what you entered.</p>${wayBack(request.headers)}`
   const results = (problem.options.members?.results ?? []) as Result[]
   const errors = results.filter(({ status }) => status !== 424).map(({ error }) => html`<li>${error?.detail}</li>`)
   const answer = page(
     problem.status,
     STATUS_CODES[problem.status] ?? 'Error',
-    html`<p>${problem.detail}</p>${errors.length > 1 && html`<ul>${errors}</ul>`}`,
+    html`<p>${problem.detail}</p>${errors.length > 1 && html`<ul>${errors}</ul>`}${request.method === 'POST' && advice}`,
   )
   return { ...answer, headers: { ...problem.options.headers, ...answer.headers } }
 }

@@ -1,4 +1,4 @@
-import type { Batch, Result, TakenFile } from '../batches/batch.js'
+import { type Batch, type Result, type TakenFile, UNFINISHED } from '../batches/batch.js'
 import type { Collection } from '../collections/records.js'
 import type { FileRecord, FileRef } from '../files/records.js'
 import { owns } from '../keys/caller.js'
@@ -52,7 +52,8 @@ function presentUnmade({ name, type, size, sha256 }: FileRecord): ResultJson['fi
 }
 
 export function presentResult(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
-  const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error } = result
+  const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error, headers, body } =
+    result
   const isDry = batch.status === 'checked'
   const { collection } = batch.summary
   const file = made && !isDry ? presentFile(viewer, made) : undefined
@@ -79,12 +80,28 @@ export function presentResult(viewer: Viewer, batch: Batch, result: Result, inde
     ) as ResultJson['files'],
     removed: allTaken?.map((item) => presentTaken(viewer, item)),
     error,
+    headers,
+    body,
   }
 }
 
 export function presentSummary({ urls }: Viewer, batch: Omit<Batch, 'results'>): Omit<BatchJson, 'results'> {
-  const { id, status, createdAt, summary } = batch
-  return { ...(status !== 'checked' && { id, url: urls.batch(id) }), status, createdAt, ...summary }
+  const {
+    id,
+    status,
+    createdAt,
+    done,
+    summary: { total, ...summary },
+  } = batch
+  const progress = total === undefined ? undefined : { done: done ?? 0, total }
+  return {
+    ...(status !== 'checked' && { id, url: urls.batch(id) }),
+    status,
+    complete: !UNFINISHED.includes(status),
+    progress,
+    createdAt,
+    ...summary,
+  }
 }
 
 /** `head` as JSON, with a `results` member that may be too long to serialise in one go. */
@@ -92,11 +109,15 @@ export async function withResults(head: object, results: readonly unknown[]): Pr
   return `${JSON.stringify(head).slice(0, -1)},"results":${await stringifyPaced(results)}}`
 }
 
-export async function presentBatch(viewer: Viewer, batch: Batch): Promise<Pick<Answer, 'text' | 'deleteUrls'>> {
+export async function presentBatch(
+  viewer: Viewer,
+  batch: Batch,
+): Promise<Pick<Answer, 'text' | 'deleteUrls' | 'needsBody'>> {
   const results = await mapPaced(batch.results, (result, index) => presentResult(viewer, batch, result, index))
   const made = results.flatMap(({ file, files }) => file ?? files ?? [])
   return {
     text: await withResults(presentSummary(viewer, batch), results),
+    needsBody: batch.summary.errors,
     deleteUrls: [...new Set(made.flatMap((file) => (file as FileJson).deleteUrl ?? []))],
   }
 }

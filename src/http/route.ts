@@ -20,12 +20,16 @@ export interface Call<Params = Record<string, string>, Query = Record<string, un
   caller: Caller
   urls: Urls
   db: Db
+  /** It is one request of a batch. */
+  isNested?: boolean
   resources: Resources
 }
 
 export interface WriteCall<Params = Record<string, string>, Query = Record<string, unknown>, Body = unknown>
   extends Call<Params, Query, Body> {
   db: Tx
+  /** Names the claim on the bytes of `uploads`. */
+  claim: string
 }
 
 /** It has at most one of `json`, `text` and `stream`. The last two are JSON too, unless `content-type` says otherwise. */
@@ -37,6 +41,10 @@ export interface Answer {
   stream?: Readable | AsyncIterable<string>
   /** Of the files that the request made, for the deletion headers. */
   deleteUrls?: string[]
+  /** As transfer.sh does, send `X-Url-Delete` once for each. */
+  repeatsDeleteUrl?: boolean
+  /** The body holds what the client cannot do without, so `return=minimal` does not apply. */
+  needsBody?: boolean
 }
 
 /** The bodies that a route takes. */
@@ -50,7 +58,7 @@ export interface BodySpec<Body extends TSchema = TSchema> {
   /** With `jsonPart`, that part is the JSON body and every other part is a file. */
   multipart?: { jsonPart?: string; schema: TObject }
   /** Any other body is one file, with this name. */
-  raw?: (call: { params: Record<string, string>; query: Record<string, unknown> }) => string
+  raw?: (call: Call) => string
   examples?: unknown[]
 }
 
@@ -70,7 +78,10 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
   tag: string
   summary: string
   description?: string
-  access: 'public' | Caller['access']
+  /** With `optional` the route is told of a valid key, and decides for itself whether it needs one. */
+  access: 'public' | 'optional' | Caller['access']
+  /** `POST /batches` can run it. */
+  inBatch?: boolean
   params?: Params
   query?: Query
   /** For the OpenAPI document; the route reads them itself. */

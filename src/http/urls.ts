@@ -1,7 +1,7 @@
 import type { FileRef } from '../files/records.js'
-import type { Signer } from '../keys/signer.js'
 import { baseName, toValidName } from '../patch/names.js'
 import { Problem } from '../problems.js'
+import type { Resources } from '../resources.js'
 
 /** What a deletion URL may do: take the file out of collections, or delete it only while it has no links. */
 export const DELETE_POWERS = ['unlink', 'if-spare'] as const
@@ -27,7 +27,7 @@ export class Urls {
     readonly base: string,
     /** Where the request went, if that is not the public address. */
     readonly origin: string,
-    private readonly signer: Signer,
+    private readonly resources: Pick<Resources, 'signer' | 'settings'>,
   ) {}
 
   /** The path of a URL on this server. */
@@ -47,11 +47,11 @@ export class Urls {
   }
 
   deletion(id: string, power: DeletePower): string {
-    return `${this.base}/files/${id}/delete/${this.signer.sign(power, id)}`
+    return `${this.base}/files/${id}/delete/${this.resources.signer.sign(power, id)}`
   }
 
   powerOf(id: string, token: string): DeletePower | undefined {
-    return DELETE_POWERS.find((power) => this.signer.verifies(token, power, id))
+    return DELETE_POWERS.find((power) => this.resources.signer.verifies(token, power, id))
   }
 
   collection(id: string): string {
@@ -60,6 +60,22 @@ export class Urls {
 
   link(collection: string, name: string): string {
     return `${this.base}/collections/${collection}/files/${encodePath(name)}`
+  }
+
+  /** Lets whoever has it do what `subject` says, for a while. Within one period it is the same, so that caches work. */
+  private signature(subject: string): string {
+    const period = this.resources.settings.retention.signedUrls / 2
+    const expires = Math.ceil((Math.floor(Date.now() / 1000 / period) + 2) * period)
+    return `${expires}.${this.resources.signer.sign(`until ${expires}`, subject)}`
+  }
+
+  isSigned(subject: string, signature = ''): boolean {
+    const [expires, token = ''] = signature.split('.')
+    return Number(expires) * 1000 > Date.now() && this.resources.signer.verifies(token, `until ${expires}`, subject)
+  }
+
+  signedBatch(id: string): string {
+    return `${this.batch(id)}?signature=${this.signature(`batch ${id}`)}`
   }
 
   batch(id: string): string {

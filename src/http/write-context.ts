@@ -1,15 +1,18 @@
 import type { WriteContext } from '../collections/write-context.js'
 import type { FileOptions } from '../files/records.js'
+import { expiryOf } from './input/expiry.js'
 import type { Call, WriteCall } from './route.js'
 
 /** How the files that a request makes are kept. */
-export function fileOptions({ caller, query }: Call<unknown>, temporaryByDefault: boolean): FileOptions {
+export function fileOptions(
+  { caller, query, headers, uploads }: Call<unknown>,
+  temporaryByDefault: boolean,
+): FileOptions {
   return {
     owner: caller.id,
     private: false,
     temporary: (query.temporary as boolean | undefined) ?? temporaryByDefault,
-    expiresAt: null,
-    remainingDownloads: null,
+    ...expiryOf(uploads.length ? headers : {}),
   }
 }
 
@@ -22,5 +25,6 @@ export function writeContext(call: WriteCall<unknown>): WriteContext {
     uploads: call.uploads,
     fileOptions: fileOptions(call, true),
     dryRun: call.query.dryRun === true,
+    isNested: call.isNested === true,
   }
 }

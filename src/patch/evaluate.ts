@@ -2,20 +2,18 @@ import { Problem } from '../problems.js'
 import { Applier } from './applier.js'
 import type { Effect } from './editor.js'
 import { type Excerpt, type Missing, nothingMissing } from './excerpt.js'
-import { type Failures, judge } from './judge.js'
+import { type Failures, judge, type Rules } from './judge.js'
 import type { Needs } from './needs.js'
 import type { Operation } from './operation.js'
 import { mapPaced } from './pace.js'
-import { type FileSource, Shorthands } from './shorthands.js'
+import { Shorthands } from './shorthands.js'
 import type { Gap, Slot } from './slot.js'
-import { type PatchLimits, WorkingCaps } from './working-caps.js'
+import { WorkingCaps } from './working-caps.js'
 import { WorkingDocument } from './working-document.js'
 
-export interface Patch {
+export interface Patch extends Rules {
   operations: readonly Operation[]
   needs: Needs
-  files: FileSource
-  limits: PatchLimits
 }
 
 export interface Evaluation {
@@ -47,7 +45,7 @@ async function runOnce(excerpt: Excerpt, patch: Patch, missing: Missing, absent:
     }
   })
   const pieces = document.pieces()
-  const invalid: Failures = missing.ranks.size ? new Map() : await judge(document, pieces, files, limits)
+  const invalid: Failures = missing.ranks.size ? new Map() : await judge(document, pieces, patch)
   const excess = document.count - Math.max(limits.links, excerpt.count)
   if (excess > 0 && !invalid.size) {
     const problem = new Problem('too_many_links', `A collection holds at most ${limits.links} links.`, { pointer: '' })

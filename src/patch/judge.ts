@@ -1,5 +1,7 @@
 import { Problem, quote } from '../problems.js'
+import type { KeyedLink } from './excerpt.js'
 import { type Fault, linkFaults } from './link.js'
+import { linkIn } from './net-change.js'
 import { eachPaced } from './pace.js'
 import { formatPointer, startsWith } from './pointer.js'
 import type { FileSource } from './shorthands.js'
@@ -9,6 +11,13 @@ import type { WorkingDocument } from './working-document.js'
 
 /** Problems by the index of the operation that they are blamed on. */
 export type Failures = Map<number, Problem>
+
+export interface Rules {
+  files: FileSource
+  limits: PatchLimits
+  /** A further rule for links that are otherwise valid. */
+  restriction?: (link: KeyedLink) => Fault | undefined
+}
 
 const ALREADY_STORED: Write = { operation: -1, path: [] }
 
@@ -24,26 +33,27 @@ function blame(failures: Failures, write: Write, { code, detail, path }: Fault):
   failures.set(write.operation, new Problem(code, detail, { pointer }))
 }
 
-function faultsOf(slot: Slot, files: FileSource, limits: PatchLimits): Fault[] {
+function faultsOf(slot: Slot, { files, limits, restriction }: Rules): Fault[] {
   const file = slot.text('file')
   const refusal = file !== undefined && lastWriteTo(slot, ['file']) ? files.refusal(file) : undefined
   const faults = linkFaults(slot.value, limits)
-  return refusal ? [{ code: refusal.code, detail: refusal.detail, path: ['file'] }, ...faults] : faults
+  if (refusal) faults.unshift({ code: refusal.code, detail: refusal.detail, path: ['file'] })
+  const breach = faults.length ? undefined : restriction?.({ key: slot.key as string, link: linkIn(slot) })
+  return breach ? [breach] : faults
 }
 
 /** Judges the links that a patch wrote, as they stand at its end. */
 export async function judge(
   document: WorkingDocument,
   pieces: readonly (Slot | Gap)[],
-  files: FileSource,
-  limits: PatchLimits,
+  rules: Rules,
 ): Promise<Failures> {
   const failures: Failures = new Map()
   const namesakes = new Map<string, Write[]>()
   await eachPaced(pieces, (slot) => {
     if (!(slot instanceof Slot)) return
     let isValid = true
-    for (const fault of slot.writes ? faultsOf(slot, files, limits) : []) {
+    for (const fault of slot.writes ? faultsOf(slot, rules) : []) {
       // What no operation wrote was stored under other limits, and stays. A moved array element leaves no exact trace.
       const write = lastWriteTo(slot, fault.path) ?? lastWriteTo(slot, fault.path.slice(0, 1))
       if (write) blame(failures, write, fault)

@@ -1,4 +1,4 @@
-import { type ProblemCode, quote } from '../problems.js'
+import { Problem, type ProblemCode, quote } from '../problems.js'
 import { fitsInBytes, isObject, isStorable, type Json, type JsonObject, roughSize } from './json.js'
 import { nameFault } from './names.js'
 
@@ -64,4 +64,10 @@ export function linkFaults(value: Json, limits: LinkLimits): Fault[] {
     faults.push({ code: 'invalid_name', detail: `${subject} ${badName}.`, path: ['name'] })
   }
   return meta === undefined ? faults : faults.concat(metaFaults(meta, limits))
+}
+
+export function checkLinkName(name: string, maxBytes: number): string {
+  const fault = nameFault(name, maxBytes)
+  if (fault) throw new Problem('invalid_name', `The name ${quote(name)} ${fault}.`)
+  return name
 }

@@ -4,14 +4,13 @@ import { fileNotFound, getFile } from '../../files/records.js'
 import { asksFor } from '../input/headers.js'
 import { html, page, plural } from '../pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
-import { flag, optional, text } from '../schemas/common.js'
+import { flag, HtmlPage, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
 import type { DeletePower } from '../urls.js'
 import { writeContext } from '../write-context.js'
 
 const force = optional(flag('Also take its links out of every collection. Without this, a linked file is 409.'))
 const TokenParams = Type.Object({ ...FileParams.properties, token: text('From `deleteUrl`.') })
-const HtmlPage = { 'text/html': Type.String() }
 
 function powerOf({ urls, params: { id, token } }: Call<{ id: string; token: string }>): DeletePower {
   const power = urls.powerOf(id, token)
@@ -53,6 +52,7 @@ export const deletionRoutes: Route[] = [
     method: 'DELETE',
     url: '/files/:id',
     operationId: 'deleteFile',
+    inBatch: true,
     tag: 'Files',
     summary: 'Delete a file',
     access: 'write',
@@ -66,6 +66,7 @@ export const deletionRoutes: Route[] = [
     method: 'DELETE',
     url: '/files',
     operationId: 'deleteFiles',
+    inBatch: true,
     tag: 'Files',
     summary: 'Delete several files, all or none',
     access: 'write',

@@ -59,6 +59,7 @@ export const documentRoutes = [
     method: 'GET',
     url: '/collections/:id/files',
     operationId: 'getDocument',
+    inBatch: true,
     tag: 'Links',
     summary: "Read a collection's links",
     description:

@@ -3,12 +3,22 @@ import { commitUploads } from '../../batches/uploads.js'
 import type { Upload } from '../../files/intake.js'
 import { getFile, insertFiles, listFiles, newFile } from '../../files/records.js'
 import { updateFile } from '../../files/update.js'
+import { batchOrPage } from '../batch-page.js'
+import { parseTime } from '../input/time.js'
 import { listPage, readNumberCursor } from '../paging.js'
-import { presentBatch, presentFile } from '../present.js'
+import { presentFile } from '../present.js'
 import { route } from '../route.js'
 import { BatchSchema } from '../schemas/batch.js'
-import { deleteUrlHeaders, optional, pageHeaders, text, url } from '../schemas/common.js'
-import { FileChangesSchema, FileListQuery, FileParams, FileParts, FileSchema, uploadQuery } from '../schemas/file.js'
+import { deleteUrlHeaders, HtmlPage, optional, pageHeaders, text, url } from '../schemas/common.js'
+import {
+  FileChangesSchema,
+  FileListQuery,
+  FileParams,
+  FileParts,
+  FileSchema,
+  uploadHeaders,
+  uploadQuery,
+} from '../schemas/file.js'
 import { fileOptions } from '../write-context.js'
 
 export const fileRoutes = [
@@ -23,12 +33,14 @@ export const fileRoutes = [
       name: optional(text("A raw body's file name.", { examples: ['hello.txt'] })),
       ...uploadQuery,
     }),
-    headers: Type.Object({ 'Content-Digest': optional(text('RFC 9530, with sha-256 or sha-512. 422 on a mismatch.')) }),
+    headers: Type.Object(uploadHeaders),
+    hasPages: true,
     body: { raw: ({ query }) => String(query.name ?? 'file'), multipart: { schema: FileParts } },
     responses: {
       201: {
         description: 'The file; for multipart, a batch in part order.',
         json: Type.Union([FileSchema, BatchSchema]),
+        content: HtmlPage,
         headers: { Location: url('The file or the batch.'), ...deleteUrlHeaders },
       },
     },
@@ -37,7 +49,7 @@ export const fileRoutes = [
       const options = fileOptions(call, false)
       if (call.form === 'multipart') {
         const batch = await commitUploads(db, uploads, options)
-        return { status: 201, headers: { location: urls.batch(batch.id) }, ...(await presentBatch(call, batch)) }
+        return batchOrPage(call, batch, 201, { location: urls.batch(batch.id) })
       }
       const record = newFile(uploads[0] as Upload, options)
       await insertFiles(db, [record])
@@ -49,6 +61,7 @@ export const fileRoutes = [
     method: 'GET',
     url: '/files',
     operationId: 'listFiles',
+    inBatch: true,
     tag: 'Files',
     summary: 'List files, newest first',
     access: 'read',
@@ -65,6 +78,7 @@ export const fileRoutes = [
     method: 'GET',
     url: '/files/:id',
     operationId: 'getFile',
+    inBatch: true,
     tag: 'Files',
     summary: "Read a file's record",
     access: 'read',
@@ -76,6 +90,7 @@ export const fileRoutes = [
     method: 'PATCH',
     url: '/files/:id',
     operationId: 'updateFile',
+    inBatch: true,
     tag: 'Files',
     summary: "Change a file's record",
     description: 'The bytes never change, and links keep their own names.',
@@ -88,7 +103,12 @@ export const fileRoutes = [
     },
     responses: { 200: { description: 'The changed record.', json: FileSchema } },
     async write(call) {
-      const file = await updateFile(call.db, call.params.id, call.body, call.resources.settings.limits.nameBytes)
+      const { expiresAt } = call.body
+      const changes = {
+        ...call.body,
+        expiresAt: typeof expiresAt === 'string' ? parseTime(expiresAt, 'expiresAt', 'invalid_body') : expiresAt,
+      }
+      const file = await updateFile(call.db, call.params.id, changes, call.resources.settings.limits.nameBytes)
       return { status: 200, json: presentFile(call, file) }
     },
   }),

@@ -1,20 +1,37 @@
+import { BatchRouter } from '../batch/router.js'
 import type { Route } from '../route.js'
+import { archiveRoutes } from './archive.js'
 import { batchRoutes } from './batches.js'
+import { bulkLinkRoutes } from './bulk-links.js'
 import { collectionRoutes } from './collections.js'
 import { deletionRoutes } from './deletion.js'
 import { documentRoutes } from './document.js'
 import { downloadRoutes } from './downloads.js'
 import { fileRoutes } from './files.js'
+import { namedLinkRoutes } from './named-link.js'
 import { patchRoutes } from './patch.js'
 import { statusRoutes } from './status.js'
+import { submitBatchRoute } from './submit-batch.js'
+import { transferRoutes } from './transfer.js'
 
-export const routes: Route[] = [
+const resourceRoutes: Route[] = [
   ...fileRoutes,
   ...downloadRoutes,
   ...deletionRoutes,
   ...collectionRoutes,
   ...documentRoutes,
   ...patchRoutes,
+  ...bulkLinkRoutes,
+  ...namedLinkRoutes,
+  ...archiveRoutes,
+]
+
+export const batchRouter = new BatchRouter(resourceRoutes)
+
+export const routes: Route[] = [
+  ...resourceRoutes,
+  submitBatchRoute(batchRouter),
   ...batchRoutes,
+  ...transferRoutes,
   ...statusRoutes,
 ]

@@ -1,6 +1,7 @@
-import { type Static, Type } from '@sinclair/typebox'
+import { type Static, type TSchema, Type } from '@sinclair/typebox'
+import { BATCH_STATUSES } from '../../batches/batch.js'
 import { type ProblemCode, STATUS_OF } from '../../problems.js'
-import { count, flag, oneOf, optional, text, time, url } from './common.js'
+import { AnyJson, count, flag, oneOf, optional, pageQuery, text, time, url } from './common.js'
 import { FileSchema } from './file.js'
 import { LinkSchema } from './link.js'
 
@@ -14,6 +15,8 @@ const failure = {
   detail: text('Says how to mend it.'),
   pointer: optional(text('A JSON Pointer into the request.')),
 }
+
+const FailureSchema = Type.Object(failure, { title: 'Failure' })
 
 const MadeFile = Type.Union([
   FileSchema,
@@ -52,7 +55,9 @@ export const ResultSchema = Type.Object(
     previous: optional(Previous),
     files: optional(Type.Array(MadeFile, { description: 'Made by a write to the whole document.' })),
     removed: optional(Type.Array(Previous, { description: 'Taken out by a write to the whole document.' })),
-    error: optional(Type.Object(failure, { title: 'Failure' })),
+    error: optional(FailureSchema),
+    headers: optional(Type.Record(Type.String(), Type.String(), { description: 'For a request of a batch.' })),
+    body: optional(AnyJson),
   },
   { title: 'Result' },
 )
@@ -62,7 +67,11 @@ export const BatchSchema = Type.Object(
   {
     id: optional(text('A dry run has none.')),
     url: optional(url('Returns this batch again.')),
-    status: oneOf(['committed', 'checked']),
+    status: oneOf(BATCH_STATUSES, '`checked` is a dry run. The last four are for asynchronous batches.'),
+    complete: flag('False while it is queued or running.'),
+    atomic: optional(flag('For a batch of requests.')),
+    progress: optional(Type.Object({ done: Type.Integer(), total: Type.Integer() }, { description: 'In requests.' })),
+    error: optional(FailureSchema),
     createdAt: time('When it began.'),
     took: count('Milliseconds.'),
     errors: flag('Whether any result is a failure.'),
@@ -92,3 +101,38 @@ export const ProblemSchema = Type.Object(
 export type ProblemJson = Static<typeof ProblemSchema>
 
 export const BatchParams = Type.Object({ id: text("The batch's id.") })
+
+export const BatchSummarySchema = Type.Omit(BatchSchema, ['results'], { title: 'BatchSummary' })
+export type BatchSummaryJson = Static<typeof BatchSummarySchema>
+
+export const BatchListQuery = Type.Object({
+  complete: optional(flag('Whether it has ended.')),
+  start: optional(text('Made at or after this ISO 8601 date or time.')),
+  end: optional(text('Made before this ISO 8601 date or time.')),
+  collection: optional(text('It names this collection.')),
+  ...pageQuery,
+})
+export type BatchListQueryJson = Static<typeof BatchListQuery>
+
+export const BatchRequestSchema = Type.Object(
+  {
+    method: text('GET, POST, PUT, PATCH or DELETE.'),
+    url: optional(text('A JSON route under `/collections` or `/files`, with its query.')),
+    relative_url: optional(text('Stands for `url`.')),
+    headers: optional(
+      Type.Union([
+        Type.Record(Type.String(), Type.String()),
+        Type.Array(Type.Object({ name: Type.String(), value: Type.String() })),
+      ]),
+    ),
+    body: optional(Type.Unsafe<unknown>({ description: 'JSON, or a string that holds it.' })),
+  },
+  { title: 'BatchRequest', additionalProperties: false },
+)
+export type BatchRequestJson = Static<typeof BatchRequestSchema>
+
+export const batchInput = <T extends TSchema>(request: T) =>
+  Type.Object(
+    { atomic: optional(flag('One transaction for all; true if left out.')), requests: Type.Array(request) },
+    { additionalProperties: false },
+  )

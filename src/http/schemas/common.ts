@@ -31,3 +31,5 @@ export const deleteUrlHeaders = {
   'X-Url-Delete-0': url('One for each file made, numbered from 0.'),
   'X-Url-Delete-Truncated': text('`true` when not all fitted. The batch has every URL.'),
 }
+
+export const HtmlPage = { 'text/html': Type.String() }

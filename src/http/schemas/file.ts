@@ -21,7 +21,11 @@ export const FileSchema = Type.Object(
 export type FileJson = Static<typeof FileSchema>
 
 export const FileChangesSchema = Type.Object(
-  { name: optional(Type.String()), temporary: optional(Type.Boolean()) },
+  {
+    name: optional(Type.String()),
+    temporary: optional(Type.Boolean()),
+    expiresAt: optional(nullable(time('A linked file cannot have one. Null takes it away.'))),
+  },
   { title: 'FileChanges', additionalProperties: false },
 )
 export type FileChangesJson = Static<typeof FileChangesSchema>
@@ -45,3 +49,9 @@ export const uploadQuery = {
 }
 
 export const FileParts = Type.Object({ files: Type.Array(Bytes, { description: 'Any field names will do.' }) })
+
+export const uploadHeaders = {
+  'Max-Days': optional(Type.Integer({ minimum: 1, description: 'The files expire after this many days.' })),
+  'Max-Downloads': optional(Type.Integer({ minimum: 1, description: 'The files expire after this many downloads.' })),
+  'Content-Digest': optional(text('RFC 9530, with sha-256 or sha-512, of the whole body. 422 on a mismatch.')),
+}

@@ -76,3 +76,6 @@ export function withFilter<T extends TProperties>(properties: T) {
   )
   return Type.Object({ prefix: optional(prefix), ...properties }, { patternProperties: { '^meta\\..': Type.String() } })
 }
+
+/** The bytes of the upload example, "hello". */
+export const EXAMPLE_FILE = 'sha256:2cf24dba5fb0a30e26e83b2ac5b9e29e1b161e5c1fa7425e73043362938b9824'

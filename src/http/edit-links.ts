@@ -1,0 +1,52 @@
+import { Type } from '@sinclair/typebox'
+import type { Batch } from '../batches/batch.js'
+import { commit } from '../collections/commit.js'
+import type { Edit } from '../collections/edit.js'
+import { filterOf } from '../collections/filter.js'
+import { getCollection, type Head, lockCollection } from '../collections/records.js'
+import { checkPreconditions, versionHeaders } from './preconditions.js'
+import { presentBatch } from './present.js'
+import type { Answer, Call, ResponseSpec, WriteCall } from './route.js'
+import { BatchSchema } from './schemas/batch.js'
+import { CollectionParams, guardHeaders, versionResponseHeaders } from './schemas/collection.js'
+import { deleteUrlHeaders, flag, optional, url } from './schemas/common.js'
+import { writeContext } from './write-context.js'
+
+// What every route that changes links has in common.
+
+export const dryRunQuery = { dryRun: optional(flag('Check and report, but keep nothing.')) }
+
+export function batchResponse(description: string, headers: ResponseSpec['headers'] = {}): ResponseSpec {
+  const all = { ...versionResponseHeaders, 'Content-Location': url('The batch.'), ...deleteUrlHeaders, ...headers }
+  return { description, json: BatchSchema, headers: all }
+}
+
+export const linkWrite = {
+  tag: 'Links',
+  access: 'write' as const,
+  params: CollectionParams,
+  headers: Type.Object(guardHeaders),
+  problems: [409, 412, 428],
+  async beforeUpload({ db, params, headers, query }: Call<{ id: string }>): Promise<void> {
+    checkPreconditions(await getCollection(db, params.id), headers, filterOf(query))
+  },
+}
+
+/** Locks the collection, checks the guards, and commits the edit that the request stands for. */
+export async function editLinks(
+  call: WriteCall<{ id: string }>,
+  translate: (head: Head) => Edit | Promise<Edit>,
+): Promise<Batch> {
+  const head = await lockCollection(call.db, call.params.id)
+  checkPreconditions(head, call.headers, filterOf(call.query))
+  return commit(writeContext(call), head, await translate(head))
+}
+
+export function batchHeaders({ urls }: Call<unknown>, batch: Batch): Record<string, string> {
+  const headers = versionHeaders(batch.summary.version as number)
+  return batch.status === 'checked' ? headers : { ...headers, 'content-location': urls.batch(batch.id) }
+}
+
+export async function batchAnswer(call: Call<unknown>, batch: Batch): Promise<Answer> {
+  return { status: 200, headers: batchHeaders(call, batch), ...(await presentBatch(call, batch)) }
+}

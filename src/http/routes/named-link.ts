@@ -1,0 +1,93 @@
+import { Type } from '@sinclair/typebox'
+import { patchEdit, unlinkEdit } from '../../collections/edit.js'
+import { findLink } from '../../collections/link-rows.js'
+import { getCollection, type Head } from '../../collections/records.js'
+import { getFile } from '../../files/records.js'
+import { checkLinkName, type Link } from '../../patch/link.js'
+import { baseName } from '../../patch/names.js'
+import { namePointer } from '../../patch/pointer.js'
+import { Problem, quote } from '../../problems.js'
+import { download } from '../download.js'
+import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
+import { type Call, route } from '../route.js'
+import { CollectionParams } from '../schemas/collection.js'
+import { text, url } from '../schemas/common.js'
+import { uploadHeaders, uploadQuery } from '../schemas/file.js'
+import { downloadDescription } from './downloads.js'
+
+const LINK_URL = '/collections/:id/files/*name'
+const params = Type.Object({
+  ...CollectionParams.properties,
+  name: text("The link's name. Its slashes need no escaping.", { examples: ['notes.txt'] }),
+})
+
+async function getLink({ db, params: { name } }: Call<{ name: string }>, head: Head): Promise<Link> {
+  const link = await findLink(db, head, name)
+  if (link) return link
+  throw new Problem('link_not_found', `The collection ${quote(head.id)} has no link named ${quote(name)}.`)
+}
+
+export const namedLinkRoutes = [
+  route({
+    ...linkWrite,
+    method: 'PUT',
+    url: LINK_URL,
+    operationId: 'uploadLink',
+    summary: "Upload the body as one link's file",
+    description: 'A link that exists keeps its place and its `meta`. A new one goes to the end.',
+    params,
+    query: Type.Object({ ...dryRunQuery, ...uploadQuery }),
+    headers: Type.Object({ ...linkWrite.headers.properties, 'Content-Digest': uploadHeaders['Content-Digest'] }),
+    body: {
+      raw: ({ params: { name = '' }, resources }) => baseName(checkLinkName(name, resources.settings.limits.nameBytes)),
+    },
+    responses: {
+      200: batchResponse('The link has a new file.'),
+      201: batchResponse('The link is new.', { Location: url('The link.') }),
+    },
+    async write(call) {
+      const { id, name } = call.params
+      const batch = await editLinks(call, async (head) => {
+        const exists = await findLink(call.db, head, name)
+        const operation = exists
+          ? { op: 'replace', path: namePointer(name, 'file') }
+          : { op: 'add', path: namePointer(name) }
+        return {
+          ...(await patchEdit([{ ...operation, value: 'part:' }], call.urls.fileIdOf)),
+          pointer: () => undefined,
+        }
+      })
+      const answer = await batchAnswer(call, batch)
+      if (batch.status === 'checked' || !batch.summary.changes?.added) return answer
+      return { ...answer, status: 201, headers: { ...answer.headers, location: call.urls.link(id, name) } }
+    },
+  }),
+  route({
+    method: 'GET',
+    url: LINK_URL,
+    operationId: 'downloadLink',
+    tag: 'Links',
+    summary: "Download a link's bytes",
+    access: 'read',
+    params,
+    ...downloadDescription,
+    async read(call) {
+      const link = await getLink(call, await getCollection(call.db, call.params.id))
+      return download(call, await getFile(call.db, link.file), link.name)
+    },
+  }),
+  route({
+    ...linkWrite,
+    method: 'DELETE',
+    url: LINK_URL,
+    operationId: 'removeLink',
+    inBatch: true,
+    summary: 'Remove one link',
+    description: 'Its file stays.',
+    params,
+    query: Type.Object(dryRunQuery),
+    responses: { 200: batchResponse('Removed.') },
+    write: async (call) =>
+      batchAnswer(call, await editLinks(call, async (head) => unlinkEdit([(await getLink(call, head)).name]))),
+  }),
+]

@@ -1,0 +1,144 @@
+import { Type } from '@sinclair/typebox'
+import type { Batch } from '../../batches/batch.js'
+import { enqueue } from '../../batches/jobs.js'
+import { saveBatch } from '../../batches/store.js'
+import { refuseUnusedParts } from '../../files/intake.js'
+import { newId } from '../../ids.js'
+import { type Json, roughSize } from '../../patch/json.js'
+import { mapPaced } from '../../patch/pace.js'
+import { Problem } from '../../problems.js'
+import type { BatchRouter } from '../batch/router.js'
+import { BatchRun, collectionsIn, refuseIfAnyFailed, type Steps } from '../batch/run.js'
+import type { JobPayload } from '../batch/worker.js'
+import { preference } from '../input/headers.js'
+import { checkBody } from '../input/validate.js'
+import { presentBatch } from '../present.js'
+import { type Answer, type Route, route, type WriteCall } from '../route.js'
+import { BatchRequestSchema, BatchSchema, batchInput } from '../schemas/batch.js'
+import { deleteUrlHeaders, optional, text, url } from '../schemas/common.js'
+import { EXAMPLE_FILE, partsWith } from '../schemas/link.js'
+
+/** Each request is checked by itself, so as to have a result of its own. */
+const Envelope = batchInput(Type.Unknown())
+const DEEPEST_STORABLE = 2000
+
+function readEnvelope({ body, headers, resources }: WriteCall<unknown>): { atomic: boolean; requests: Json[] } {
+  const envelope = (Array.isArray(body) ? { requests: body } : body) as { atomic?: boolean; requests: Json[] }
+  checkBody(Envelope, envelope)
+  const { requests, atomic = preference(headers, 'continue-on-error') === undefined } = envelope
+  const most = resources.settings.limits.batchRequests
+  if (requests.length <= most) return { atomic, requests }
+  throw new Problem(
+    'too_many_operations',
+    `A batch holds at most ${most} requests, and this has ${requests.length}. Split it.`,
+  )
+}
+
+function checkTogether({ uploads, resources }: WriteCall<unknown>, steps: Steps): void {
+  const calls = steps.flatMap((step) => (step instanceof Problem ? [] : step.call))
+  const most = resources.settings.limits.operations
+  if (calls.reduce((sum, { body }) => sum + (Array.isArray(body) ? body.length : 0), 0) > most)
+    throw new Problem(
+      'too_many_operations',
+      `The requests of a batch hold at most ${most} operations in all. Split it.`,
+    )
+  // A malformed request may be the one that names a part, and its own error says more.
+  if (calls.length === steps.length)
+    refuseUnusedParts(uploads, new Set(calls.flatMap((call) => call.uploads.map(({ field }) => `part:${field}`))))
+}
+
+async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]): Promise<Answer> {
+  const { urls, uploads, headers } = call
+  if (!Number.isFinite(roughSize(requests, DEEPEST_STORABLE)))
+    throw new Problem('invalid_body', 'The batch nests too deeply.')
+  const payload: JobPayload = {
+    requests,
+    uploads,
+    headers: { 'max-days': headers['max-days'], 'max-downloads': headers['max-downloads'] },
+    base: urls.base,
+    origin: urls.origin,
+  }
+  // 1e999 parses as Infinity, which would be written as null and then pass for valid.
+  const text = JSON.stringify(payload, (_, value) =>
+    Math.abs(typeof value === 'number' ? value : 0) === Number.POSITIVE_INFINITY ? Number.MAX_VALUE : value,
+  )
+  await enqueue(call.db, batch, text, call.claim)
+  return {
+    status: 202,
+    headers: { location: urls.batch(batch.id), 'preference-applied': 'respond-async' },
+    ...(await presentBatch(call, batch)),
+  }
+}
+
+async function runNow(call: WriteCall<unknown>, queued: Batch, steps: Steps): Promise<Answer> {
+  const { atomic } = queued.summary
+  const run = await BatchRun.begin(call, steps)
+  const results = []
+  for (const [index, step] of steps.entries()) results.push(await run.run(step, index))
+  if (atomic) refuseIfAnyFailed(results)
+  const summary = {
+    ...queued.summary,
+    took: Date.now() - Date.parse(queued.createdAt),
+    errors: results.some(({ error }) => error),
+  }
+  const batch: Batch = { ...queued, status: 'committed', done: steps.length, summary, results }
+  await saveBatch(call.db, batch)
+  const headers = { [atomic ? 'location' : 'content-location']: call.urls.batch(batch.id) }
+  return { status: atomic ? 201 : 200, headers, ...(await presentBatch(call, batch)), deleteUrls: [...run.deleteUrls] }
+}
+
+const example = (file: string) => ({
+  requests: [
+    { method: 'PUT', url: '/collections/favourites' },
+    { method: 'POST', url: '/collections/favourites/files', body: [file] },
+  ],
+})
+
+export function submitBatchRoute(router: BatchRouter): Route {
+  const headers = { Location: url('The batch.'), ...deleteUrlHeaders }
+  return route({
+    method: 'POST',
+    url: '/batches',
+    operationId: 'submitBatch',
+    tag: 'Batches',
+    summary: 'Run several requests, across collections, as one transaction or each by itself',
+    access: 'read',
+    headers: Type.Object({ Prefer: optional(text('`respond-async` answers 202 once the batch is stored.')) }),
+    body: {
+      json: Type.Union([batchInput(BatchRequestSchema), Type.Array(BatchRequestSchema)]),
+      judgesItems: true,
+      multipart: { jsonPart: 'batch', schema: partsWith('batch', example('part:new')) },
+      examples: [example(EXAMPLE_FILE)],
+    },
+    responses: {
+      200: {
+        description: 'With `atomic: false`: each request has its own status.',
+        json: BatchSchema,
+        headers: deleteUrlHeaders,
+      },
+      201: { description: 'All committed.', json: BatchSchema, headers },
+      202: { description: 'Stored, and will run.', json: BatchSchema, headers },
+    },
+    problems: [404, 409, 410, 412, 428],
+    async write(call) {
+      const { atomic, requests } = readEnvelope(call)
+      const context = { urls: call.urls, uploads: call.uploads, limits: call.resources.settings.limits }
+      const steps = await mapPaced(requests, (request) => router.prepare(request, context))
+      checkTogether(call, steps)
+      const batch: Batch = {
+        id: newId(),
+        owner: call.caller.id,
+        status: 'queued',
+        createdAt: new Date().toISOString(),
+        collections: collectionsIn(steps),
+        done: 0,
+        summary: { took: 0, errors: false, atomic, total: steps.length },
+        results: [],
+      }
+      // An atomic batch with a malformed request is bound to fail, so it is judged at once.
+      const isDoomed = atomic && steps.some((step) => step instanceof Problem)
+      const isAsync = preference(call.headers, 'respond-async') !== undefined && !isDoomed
+      return isAsync ? accept(call, batch, requests) : runNow(call, batch, steps)
+    },
+  })
+}
