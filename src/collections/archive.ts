@@ -1,0 +1,47 @@
+import type { Db } from '../db/connection.js'
+import type { Row } from '../patch/excerpt.js'
+import { Problem } from '../problems.js'
+import type { Storage } from '../storage/storage.js'
+import { archiveNamer } from './archive-names.js'
+import { writeZip, type ZipEntry } from './zip-writer.js'
+
+interface StoredFile {
+  id: string
+  sha256: string
+  size: number
+  createdAt: Date
+}
+
+const vanished = (name: string): Problem =>
+  new Problem('unavailable', `The bytes of "${name}" went missing while the archive was being made. Ask for it again.`)
+
+async function* allBytes(storage: Storage, { sha256, size }: StoredFile, name: string): AsyncGenerator<Uint8Array> {
+  const source = await storage.read(sha256)
+  if (!source) throw vanished(name)
+  let read = 0
+  for await (const chunk of source) {
+    read += chunk.length
+    yield chunk
+  }
+  if (read !== size) throw vanished(name)
+}
+
+async function* entriesOf(db: Db, storage: Storage, pages: AsyncIterable<Row[]>): AsyncGenerator<ZipEntry> {
+  const pathFor = archiveNamer()
+  for await (const rows of pages) {
+    const found = await db.sql<StoredFile[]>`
+      select id, sha256, size, created_at as "createdAt" from files
+      where id = any(${rows.map(({ link }) => link.file)}::text[])`
+    const files = new Map(found.map((file) => [file.id, file]))
+    for (const { link } of rows) {
+      const file = files.get(link.file)
+      if (!file) throw vanished(link.name)
+      yield { path: pathFor(link.name), date: new Date(file.createdAt), bytes: allBytes(storage, file, link.name) }
+    }
+  }
+}
+
+/** A zip of these links, with one stored file open at a time. It throws rather than end without one of them. */
+export function zipLinks(db: Db, storage: Storage, pages: AsyncIterable<Row[]>): AsyncGenerator<Buffer> {
+  return writeZip(entriesOf(db, storage, pages))
+}

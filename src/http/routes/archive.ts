@@ -1,0 +1,58 @@
+import { Readable } from 'node:stream'
+import { Type } from '@sinclair/typebox'
+import { zipLinks } from '../../collections/archive.js'
+import { filterOf } from '../../collections/filter.js'
+import { readDocument } from '../../collections/read-document.js'
+import { getCollection } from '../../collections/records.js'
+import { disposition } from '../download.js'
+import { hasTag } from '../input/headers.js'
+import { versionHeaders, viewTag } from '../preconditions.js'
+import { route } from '../route.js'
+import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
+import { optional, text } from '../schemas/common.js'
+import { withFilter } from '../schemas/link.js'
+
+const ZIP = 'application/zip'
+
+export const archiveRoutes = [
+  route({
+    method: 'GET',
+    url: '/collections/:id/archive.zip',
+    operationId: 'getArchive',
+    tag: 'Links',
+    summary: 'Download a collection as a zip',
+    description:
+      "The files of one version, in order, under their links' names. If one is deleted before its turn, " +
+      'the connection is cut, so an archive that ends is whole.',
+    access: 'read',
+    params: CollectionParams,
+    query: withFilter({}),
+    headers: Type.Object({ 'If-None-Match': optional(text('304 for this `ETag`.')) }),
+    responses: {
+      200: {
+        description: 'The archive.',
+        content: { [ZIP]: Type.String({ format: 'binary' }) },
+        headers: versionResponseHeaders,
+      },
+      304: { description: 'Not changed.' },
+    },
+    async read({ db, params, query, headers, resources }) {
+      const head = await getCollection(db, params.id)
+      const filter = filterOf(query)
+      const tag = viewTag(head.version, filter)
+      const validators = { ...versionHeaders(head.version, tag), 'cache-control': 'private, no-cache, no-transform' }
+      if (hasTag(headers['if-none-match'], tag)) return { status: 304, headers: validators }
+      // Nothing is opened until the stream is read, which it never is for HEAD.
+      const bytes = zipLinks(db, resources.storage, readDocument(db, head, { filter }))
+      return {
+        status: 200,
+        headers: {
+          ...validators,
+          'content-type': ZIP,
+          'content-disposition': disposition(`${head.id}.zip`, 'attachment'),
+        },
+        stream: Readable.from(bytes, { objectMode: false }),
+      }
+    },
+  }),
+]
