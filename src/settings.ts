@@ -67,6 +67,7 @@ export function readSettings(env: Environment) {
     publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),
     trustProxy: flag('SHEAF_TRUST_PROXY'),
     logLevel: matching('SHEAF_LOG_LEVEL', (level) => LOG_LEVELS.includes(level), LOG_LEVELS.join(', or ')) ?? 'info',
+    drainSeconds: integer('SHEAF_DRAIN_SECONDS', 25, 0, DAY),
     sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
     limits: {
       operations: integer('SHEAF_MAX_OPERATIONS', 100_000),

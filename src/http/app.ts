@@ -56,7 +56,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     clientErrorHandler: refuseMalformed,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },
   })
-  manageConnections(app)
+  manageConnections(app, settings.drainSeconds)
   // Routes read their own bodies, after the key has been checked.
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', (_request, _payload, done) => done(null))

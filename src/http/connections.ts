@@ -26,10 +26,26 @@ function runInOrder(app: FastifyInstance): void {
   app.addHook('onSend', async (request) => void enders.get(request)?.())
 }
 
+/** Node closes only the connections that are idle at that instant, and counts one that has sent nothing as busy. */
+function drainOnClose(app: FastifyInstance, drainSeconds: number): void {
+  const { server } = app
+  const sockets = new Set<Socket>()
+  server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))))
+  app.addHook('preClose', async () => {
+    const deadline = Date.now() + drainSeconds * 1000
+    const closing = setInterval(() => {
+      server.closeIdleConnections()
+      for (const socket of sockets) if (!socket.bytesRead || Date.now() > deadline) socket.destroy()
+      if (!sockets.size) clearInterval(closing)
+    }, 20)
+  })
+}
+
 /** Connection handling that Fastify leaves to Node. */
-export function manageConnections(app: FastifyInstance): void {
+export function manageConnections(app: FastifyInstance, drainSeconds: number): void {
   const { server } = app
   runInOrder(app)
+  drainOnClose(app, drainSeconds)
   // A client may send all its requests, close its side, and only then read.
   Object.assign(server, { httpAllowHalfOpen: true })
   // Without this listener Node would ask for the body at once. input/body.ts asks when it is wanted.
