@@ -48,6 +48,14 @@ CREATE TABLE "files" (
 	"created_at" timestamp (3) with time zone NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "idempotency" (
+	"id" text COLLATE "C" PRIMARY KEY NOT NULL,
+	"fingerprint" text NOT NULL,
+	"answer" text NOT NULL,
+	"body" text,
+	"created_at" timestamp (3) with time zone DEFAULT now() NOT NULL
+);
+--> statement-breakpoint
 CREATE TABLE "jobs" (
 	"seq" bigint PRIMARY KEY GENERATED ALWAYS AS IDENTITY (sequence name "jobs_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
 	"batch" text COLLATE "C" NOT NULL,
@@ -68,7 +76,8 @@ CREATE TABLE "links" (
 --> statement-breakpoint
 CREATE TABLE "releases" (
 	"file" text COLLATE "C" NOT NULL,
-	"released_at" timestamp (3) with time zone DEFAULT now() NOT NULL
+	"from_link" boolean DEFAULT true NOT NULL,
+	"released_at" timestamp (3) with time zone DEFAULT clock_timestamp() NOT NULL
 );
 --> statement-breakpoint
 CREATE TABLE "secrets" (
@@ -80,6 +89,7 @@ CREATE TABLE "versions" (
 	"collection" bigint NOT NULL,
 	"version" bigint NOT NULL,
 	"created_at" timestamp (3) with time zone NOT NULL,
+	"replaced_at" timestamp (3) with time zone,
 	"key_name" text NOT NULL,
 	"batch" text,
 	"changes" json NOT NULL,
@@ -96,6 +106,9 @@ CREATE INDEX "claims_by_hash" ON "claims" USING btree ("sha256");--> statement-b
 CREATE INDEX "files_by_seq" ON "files" USING btree ("seq");--> statement-breakpoint
 CREATE INDEX "files_by_hash" ON "files" USING btree ("sha256");--> statement-breakpoint
 CREATE INDEX "files_by_expiry" ON "files" USING btree ("expires_at") WHERE expires_at is not null;--> statement-breakpoint
+CREATE INDEX "idempotency_by_age" ON "idempotency" USING btree ("created_at");--> statement-breakpoint
 CREATE INDEX "links_in_order" ON "links" USING btree ("collection","position") WHERE position > '';--> statement-breakpoint
 CREATE INDEX "links_by_file" ON "links" USING btree ("file");--> statement-breakpoint
-CREATE INDEX "releases_by_file" ON "releases" USING btree ("file");
+CREATE INDEX "releases_by_file" ON "releases" USING btree ("file");--> statement-breakpoint
+CREATE INDEX "releases_by_age" ON "releases" USING btree ("from_link","released_at");--> statement-breakpoint
+CREATE INDEX "versions_by_age" ON "versions" USING btree ("replaced_at") WHERE replaced_at is not null;

@@ -1,4 +1,3 @@
-import type { EventEmitter } from 'node:events'
 import type { Database } from './db/connection.js'
 import type { Signer } from './keys/signer.js'
 import type { Settings } from './settings.js'
@@ -11,6 +10,6 @@ export interface Resources {
   storage: Storage
   signer: Signer
   adminKey: string
-  /** Hints within this instance. Nothing depends on one arriving. */
-  events: EventEmitter<{ queued: [] }>
+  /** Fires when the instance begins to shut down. */
+  stopping: AbortSignal
 }

@@ -1,4 +1,4 @@
-import { EventEmitter } from 'node:events'
+import { setMaxListeners } from 'node:events'
 import { mkdir } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
@@ -38,7 +38,14 @@ export async function startService(settings: Settings): Promise<Service> {
     const next = closers.pop()
     await next?.().finally(closeAll)
   }
-  const close = (): Promise<void> => (closing ??= closeAll())
+  const stopping = new AbortController()
+  // Every open feed listens.
+  setMaxListeners(0, stopping.signal)
+  const close = (): Promise<void> => {
+    stopping.abort()
+    closing ??= closeAll()
+    return closing
+  }
   try {
     const { dataDir } = settings
     const adminKeyFile = join(dataDir, 'admin-key')
@@ -50,7 +57,7 @@ export async function startService(settings: Settings): Promise<Service> {
     const resources: Resources = {
       settings,
       database,
-      events: new EventEmitter(),
+      stopping: stopping.signal,
       signer: new Signer(await migrate(database)),
       storage: await DiskStorage.open(settings.storage),
       adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),

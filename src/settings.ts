@@ -60,6 +60,7 @@ export function readSettings(env: Environment) {
     host: text('SHEAF_HOST') ?? '127.0.0.1',
     dataDir,
     databaseUrl: matching('DATABASE_URL', isDatabaseUrl, 'a URL such as postgres://user:password@host:5432/database'),
+    listenUrl: matching('SHEAF_DATABASE_LISTEN_URL', isDatabaseUrl, 'a URL like DATABASE_URL'),
     databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 10, 3, 1000),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
     storage: matching('SHEAF_STORAGE', (value) => !value.includes('://'), 'a folder') ?? resolve(dataDir, 'files'),
@@ -68,6 +69,8 @@ export function readSettings(env: Environment) {
     trustProxy: flag('SHEAF_TRUST_PROXY'),
     logLevel: matching('SHEAF_LOG_LEVEL', (level) => LOG_LEVELS.includes(level), LOG_LEVELS.join(', or ')) ?? 'info',
     drainSeconds: integer('SHEAF_DRAIN_SECONDS', 25, 0, DAY),
+    feedHeartbeatSeconds: integer('SHEAF_FEED_HEARTBEAT_SECONDS', 10, 1, DAY),
+    feedStallSeconds: integer('SHEAF_FEED_STALL_SECONDS', 15, 1, DAY),
     sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
     limits: {
       operations: integer('SHEAF_MAX_OPERATIONS', 100_000),
@@ -85,6 +88,9 @@ export function readSettings(env: Environment) {
     /** In seconds. */
     retention: {
       batches: integer('SHEAF_BATCH_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
+      history: integer('SHEAF_HISTORY_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
+      temporary: integer('SHEAF_TEMPORARY_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
+      idempotency: integer('SHEAF_IDEMPOTENCY_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
       signedUrls: integer('SHEAF_SIGNED_URL_SECONDS', 900, 1, TEN_YEARS),
       uploads: integer('SHEAF_UPLOAD_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
     },

@@ -8,6 +8,8 @@ import { saveBatch } from './store.js'
 // effect exactly once, and a crash frees it at once. pg-boss commits the taking first and retries after a timeout,
 // which is at least once, and late.
 
+export const JOBS_TOPIC = 'jobs'
+
 export interface Job {
   seq: number
   batch: string
@@ -15,6 +17,7 @@ export interface Job {
 }
 
 export async function enqueue(tx: Tx, batch: Batch, payload: string, claim: string): Promise<void> {
+  tx.topics.add(JOBS_TOPIC)
   await saveBatch(tx, batch)
   await passClaim(tx, claim, batch.id)
   await tx.sql`insert into jobs (batch, collections, payload) values (${batch.id}, ${batch.collections}::text[], ${payload})`

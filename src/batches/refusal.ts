@@ -7,13 +7,20 @@ export function failedResult(label: Label, error: Failure): Result {
   return { ...label, status: STATUS_OF[error.code as ProblemCode], error }
 }
 
+export function refusedResults(
+  labels: readonly Partial<Result>[],
+  failures: ReadonlyMap<number, Failure>,
+): (Result & { index: number })[] {
+  return labels.map((label, index) => ({ index, ...failedResult(label, failures.get(index) ?? NOT_APPLIED) }))
+}
+
 /** Refuses a whole write, with every failure in it. The first one gives the status. */
 export function refusal(
   labels: readonly Partial<Result>[],
   failures: ReadonlyMap<number, Failure>,
   members: object = {},
 ): Problem {
-  const results = labels.map((label, index) => ({ index, ...failedResult(label, failures.get(index) ?? NOT_APPLIED) }))
+  const results = refusedResults(labels, failures)
   const first = results.find(({ index }) => failures.has(index))
   const { code, detail } = first?.error ?? NOT_APPLIED
   const tally =

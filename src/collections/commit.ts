@@ -1,5 +1,5 @@
 import type { Batch, Failure, Result } from '../batches/batch.js'
-import { failedResult, refusal } from '../batches/refusal.js'
+import { failedResult, refusal, refusedResults } from '../batches/refusal.js'
 import { saveBatch } from '../batches/store.js'
 import { refuseUnusedParts } from '../files/intake.js'
 import { describeFiles } from '../files/lookup.js'
@@ -9,6 +9,7 @@ import type { NetChange } from '../patch/net-change.js'
 import { mapPaced } from '../patch/pace.js'
 import type { Edit } from './edit.js'
 import { type Plan, plan } from './plan.js'
+import { mergeRefusal, planMerge } from './plan-merge.js'
 import type { Head } from './records.js'
 import { putBy, type ReleasedFiles, Reporter, takenBy } from './results.js'
 import type { WriteContext } from './write-context.js'
@@ -24,14 +25,18 @@ async function accept(context: WriteContext, head: Head, edit: Edit): Promise<Ac
   const firstItem = edit.operations.length - edit.labels.length
   const skipped = new Map<number, Failure>()
   for (let live = [...edit.operations.entries()]; ; ) {
-    const planned = await plan(context, head, { ...edit, operations: live.map(([, operation]) => operation) })
-    const { change, failures, files } = planned
+    const attempt = { ...edit, operations: live.map(([, operation]) => operation) }
+    const planned = await (edit.base === undefined
+      ? plan(context, head, attempt)
+      : planMerge(context, head, attempt, edit.base))
+    const { change, failures, conflicts, files } = planned
     if (change && !skipped.size) refuseUnusedParts(context.uploads, files.namedParts)
     if (change) return { ...planned, change, skipped }
     for (const [index, { code, detail, options }] of failures) {
       const item = (live[index]?.[0] as number) - firstItem
       skipped.set(item, { code, detail, pointer: edit.pointer(item, options.pointer ?? '') })
     }
+    if (conflicts) throw mergeRefusal(head, conflicts, refusedResults(edit.labels, skipped))
     if (!edit.continuesOnError) throw refusal(edit.labels, skipped)
     live = live.filter((_, index) => !failures.has(index))
   }

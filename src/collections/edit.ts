@@ -13,7 +13,9 @@ export interface Edit extends Pick<Rules, 'restriction'> {
   labels: Label[]
   /** Where in the request the part `within` of an item's operation came from. */
   pointer(item: number, within: string): string | undefined
-  /** The document, if it has been read already. */
+  /** The version that it was made against, if that is not the present one. */
+  base?: number
+  /** The document that it applies to, if that has been read already. */
   whole?: Row[]
   /** Its results are the net changes, not one for each item. */
   reportsNetChange?: boolean

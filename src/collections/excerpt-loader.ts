@@ -56,10 +56,11 @@ export class ExcerptLoader {
     const last = rows.at(-1)
     if (last) last.rank = count - 1
     const unranked = rows.filter((row) => row.rank === undefined)
-    if (!unranked.length) return
-    const positions = unranked.map((row) => row.position)
-    const [{ counts }] = await this.tx.sql<[{ counts: number[] }]>`
-      select ${countsBetween(this.tx, this.head, positions)} as counts`
+    const counts = await countsBetween(
+      this.tx,
+      this.head,
+      unranked.map((row) => row.position),
+    )
     let rank = -1
     for (const [index, row] of unranked.entries()) {
       rank += (counts[index] as number) + 1

@@ -1,5 +1,5 @@
 import { typeFromName } from '../files/describe.js'
-import { type FileFacts, lockFiles, lockFilesByHash } from '../files/lookup.js'
+import { type FileFacts, isLinkable, lockFiles, lockFilesByHash } from '../files/lookup.js'
 import { type FileRecord, newFile } from '../files/records.js'
 import { isId, newId } from '../ids.js'
 import { baseName, toValidName } from '../patch/names.js'
@@ -92,7 +92,7 @@ export class FileCatalog implements FileSource {
   refusal(id: string): Problem | undefined {
     const file = this.file(id)
     if (!file) return new Problem('unknown_file', this.whyUnknown(id))
-    if (file.expiresAt === null && file.remainingDownloads === null) return undefined
+    if (isLinkable(file)) return undefined
     const detail = `The file ${quote(file.name)} expires, so it cannot be linked. Upload it without Max-Days and Max-Downloads.`
     return new Problem('file_expires', detail)
   }

@@ -1,4 +1,4 @@
-import type { Db, Tx } from '../db/connection.js'
+import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
@@ -72,11 +72,16 @@ export async function rowsAtRanks(tx: Tx, head: Head, ranks: number[]): Promise<
   return rows.map((row) => ({ ...toRow(row), rank: ranks[row.step - 1] }))
 }
 
-/** For each of these ascending positions, how many links stand between it and the one before, as a query. */
-export function countsBetween(db: Db, head: Head, positions: string[]) {
-  return db.sql`array(
-    select (select count(*)::int ${inOrder(db, head)} and position > low and position < high)
-    from unnest(${['', ...positions.slice(0, -1)]}::text[], ${positions}::text[]) as span(low, high) where high is not null)`
+/** For each of these ascending positions, how many links stand between it and the one before. */
+export async function countsBetween(db: Db, head: Head, positions: string[]): Promise<number[]> {
+  if (!positions.length) return []
+  const [{ counts }] = await usingIndexes(
+    db,
+    db.sql<[{ counts: number[] }]>`select array(
+      select (select count(*)::int ${inOrder(db, head)} and position > low and position < high)
+      from unnest(${['', ...positions.slice(0, -1)]}::text[], ${positions}::text[]) as span(low, high)) as counts`,
+  )
+  return counts
 }
 
 /** Names in use that could be numbered forms of these, as `image (2).jpg` is of `image.jpg`. */

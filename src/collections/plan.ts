@@ -1,10 +1,10 @@
 import { type Evaluation, evaluate } from '../patch/evaluate.js'
 import { isWhole, nothingMissing } from '../patch/excerpt.js'
+import type { Conflict } from '../patch/merge.js'
 import { nameKey, toValidName } from '../patch/names.js'
 import { needsOf } from '../patch/needs.js'
-import { finalLinks, type NetChange, netChange } from '../patch/net-change.js'
+import { finalLinks, type NetChange, needsRenumbering, netChange, placedChange } from '../patch/net-change.js'
 import { eachPaced } from '../patch/pace.js'
-import { LONGEST_POSITION } from '../patch/positions.js'
 import { Problem } from '../problems.js'
 import type { Edit } from './edit.js'
 import { ExcerptLoader } from './excerpt-loader.js'
@@ -13,9 +13,10 @@ import type { Head } from './records.js'
 import type { WriteContext } from './write-context.js'
 
 /** What a list of operations would do. `change` is there if none of them fails. */
-export interface Plan extends Pick<Evaluation, 'effects' | 'failures'> {
+export interface Plan extends Omit<Evaluation, 'missing'> {
   files: FileCatalog
   change?: NetChange
+  conflicts?: Conflict[]
 }
 
 // An ordinary patch is settled in one to three rounds. Past this, each round only uncovers the next.
@@ -26,6 +27,7 @@ export async function plan(
   context: WriteContext,
   head: Head,
   { operations, whole, restriction }: Pick<Edit, 'operations' | 'whole' | 'restriction'>,
+  trustedFiles?: ReadonlySet<string>,
 ): Promise<Plan> {
   const { tx, limits } = context
   const needs = await needsOf(operations)
@@ -45,24 +47,23 @@ export async function plan(
     await loader.loadSelected(names, needs.selectedFiles)
   }
 
-  for (let round = 1, renumber = false; round <= MAX_ROUNDS; round++) {
-    const { missing, failures, effects, pieces } = await evaluate(excerpt, {
+  for (let round = 1; round <= MAX_ROUNDS; round++) {
+    const { missing, ...outcome } = await evaluate(excerpt, {
       operations,
       needs,
       files,
       limits,
       restriction,
+      trustedFiles,
     })
-    if (nothingMissing(missing) && files.isComplete) {
-      if (failures.size) return { effects, failures, files }
-      const final = await finalLinks(pieces)
-      const change = await netChange(excerpt.rows, final)
-      renumber = change.written.some(({ position }) => position.length > LONGEST_POSITION)
-      if (!renumber) return { effects, failures, files, change }
-      if (isWhole(excerpt)) return { effects, failures, files, change: await netChange(excerpt.rows, final, true) }
+    const isSettled = nothingMissing(missing) && files.isComplete
+    if (isSettled) {
+      if (outcome.failures.size) return { ...outcome, files }
+      const change = await (isWhole(excerpt) ? placedChange : netChange)(excerpt.rows, await finalLinks(outcome.pieces))
+      if (!needsRenumbering(change)) return { ...outcome, files, change }
     }
     await files.load()
-    await (renumber || round >= ROUNDS_BEFORE_LOADING_ALL ? loader.loadAll() : loader.loadMissing(missing))
+    await (isSettled || round >= ROUNDS_BEFORE_LOADING_ALL ? loader.loadAll() : loader.loadMissing(missing))
   }
   throw new Problem('patch_too_costly', 'Too many file references in this patch depend on one another. Split it.')
 }

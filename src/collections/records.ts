@@ -20,6 +20,9 @@ export interface CollectionFields {
 
 const NAME_BYTES = 1024
 
+/** Announced when its links change. */
+export const collectionTopic = ({ pk }: Pick<Head, 'pk'>): string => `collection:${pk}`
+
 export function collectionNotFound(id: string): Problem {
   return new Problem('collection_not_found', `There is no collection ${quote(id)}. Create it with POST /collections.`)
 }
@@ -117,6 +120,7 @@ export async function updateCollection(
 
 /** Its links and history go with it, so there is no version to commit. Its files stay. */
 export async function deleteCollection(tx: Tx, { pk }: Head): Promise<void> {
+  tx.topics.add(collectionTopic({ pk }))
   await tx.sql`
     with dropped as (delete from links where collection = ${pk} returning file),
       released as (insert into releases (file) select distinct file from dropped),

@@ -34,8 +34,14 @@ async function anchorsFor(slice: readonly KeyedLink[], items: readonly Json[]): 
 }
 
 /** Makes the links that `filter` selects equal to `items`. Links outside it keep their places. */
-export async function replaceEdit(db: Db, head: Head, items: readonly Json[], filter: Filter): Promise<Edit> {
-  const slice = await readRows(db, head, { filter })
+export async function replaceEdit(
+  db: Db,
+  head: Head,
+  items: readonly Json[],
+  filter: Filter,
+  base?: number,
+): Promise<Edit> {
+  const slice = await readRows(db, head, { filter, version: base })
   const anchors = await anchorsFor(slice, items)
   const kept = new Set(anchors)
   const removals = slice

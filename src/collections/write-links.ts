@@ -2,7 +2,7 @@ import type { Tx } from '../db/connection.js'
 import type { NetChange } from '../patch/net-change.js'
 import { mapPaced } from '../patch/pace.js'
 import { packDelta } from './deltas.js'
-import type { Head } from './records.js'
+import { collectionTopic, type Head } from './records.js'
 
 /** The file of each link that the change takes a file from. */
 export function filesOut({ removed, written }: NetChange): string[] {
@@ -34,19 +34,22 @@ export async function writeLinks({ sql }: Tx, head: Head, change: NetChange): Pr
 }
 
 export async function recordVersion(
-  { sql }: Tx,
+  { sql, topics }: Tx,
   head: Head,
   change: NetChange,
   { keyName, batch, growth }: { keyName: string; batch: string; growth: number },
 ): Promise<void> {
   const version = head.version + 1
   const { counts } = change
+  topics.add(collectionTopic(head))
   const { rowsOut, rowsIn } = await packDelta(change, version)
   await sql`
     with advanced as (
       update collections set version = ${version}, count = count + ${counts.added - counts.removed},
         size = size + ${growth}, updated_at = clock_timestamp()
       where pk = ${head.pk} returning updated_at
+    ), replaced as (
+      update versions set replaced_at = clock_timestamp() where collection = ${head.pk} and version = ${head.version}
     )
     insert into versions (collection, version, created_at, key_name, batch, changes, rows_out, rows_in)
     select ${head.pk}, ${version}, updated_at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,

@@ -1,20 +1,26 @@
 import { PgDialect } from 'drizzle-orm/pg-core'
 import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/postgres-js'
 import postgres from 'postgres'
+import { Announcements } from './announcements.js'
 import { sqlState } from './errors.js'
 
 /** Where a query can run. `orm` serves plain record keeping, and `sql` the set-based statements. */
 export interface Db {
   sql: postgres.Sql | postgres.TransactionSql
   orm: PostgresJsDatabase
+  /** Runs reads that must agree with one another. Inside a transaction, that is up to its locks. */
+  atOneMoment<T>(work: (db: Db) => Promise<T>): Promise<T>
 }
 
 export interface Tx extends Db {
   sql: postgres.TransactionSql
+  /** Topics to announce once it has committed. */
+  topics: Set<string>
 }
 
 export interface Database extends Db {
   sql: postgres.Sql
+  announcements: Announcements
   transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
   ping(): Promise<unknown>
   close(): Promise<void>
@@ -23,6 +29,7 @@ export interface Database extends Db {
 export interface ConnectionSettings {
   databaseConnections: number
   preparedStatements: boolean
+  listenUrl?: string
 }
 
 /** Thrown inside a transaction that lost a race, to have it run again. */
@@ -32,15 +39,15 @@ const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
 const dialect = new PgDialect()
 
-function inTransaction(sql: postgres.TransactionSql): Tx {
-  return {
+function inTransaction(sql: postgres.TransactionSql, topics = new Set<string>()): Tx {
+  const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
+  const tx: Tx = {
     sql,
-    orm: new PostgresJsDatabase(
-      dialect,
-      new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined),
-      undefined,
-    ),
+    topics,
+    orm: new PostgresJsDatabase(dialect, session, undefined),
+    atOneMoment: (work) => work(tx),
   }
+  return tx
 }
 
 export function isRetryable(error: unknown): boolean {
@@ -49,13 +56,13 @@ export function isRetryable(error: unknown): boolean {
 
 /** Runs `work` so that its failure undoes only itself. */
 export function savepoint<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
-  return tx.sql.savepoint((sql) => work(inTransaction(sql))) as Promise<T>
+  return tx.sql.savepoint((sql) => work(inTransaction(sql, tx.topics))) as Promise<T>
 }
 
 export function connect(url: string, settings: ConnectionSettings): Database {
-  const openPool = (options: { max: number; max_pipeline?: number }) =>
+  const openPool = (options: { max: number; max_pipeline?: number }, at = url) =>
     drizzle(
-      postgres(url, {
+      postgres(at, {
         ...options,
         prepare: settings.preparedStatements,
         connect_timeout: 3,
@@ -70,14 +77,23 @@ export function connect(url: string, settings: ConnectionSettings): Database {
   const forReads = Math.ceil(settings.databaseConnections / 3)
   const orm = openPool({ max: forReads, max_pipeline: 1 })
   const writers = openPool({ max: settings.databaseConnections - forReads }).$client
+  const announcements = new Announcements(orm.$client, openPool({ max: 1 }, settings.listenUrl).$client)
   return {
+    announcements,
+    atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
+      orm.$client.begin('isolation level repeatable read read only', (sql) => work(inTransaction(sql))) as Promise<T>,
     sql: orm.$client,
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
       for (let attempt = 1; ; attempt++) {
+        const topics = new Set<string>()
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
-          return (await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql)))) as T
+          const result = await writers.begin('isolation level read committed', (sql) =>
+            work(inTransaction(sql, topics)),
+          )
+          for (const topic of topics) announcements.publish(topic)
+          return result as T
         } catch (error) {
           if (!isRetryable(error) || attempt === MAX_ATTEMPTS) throw error
         }
@@ -85,6 +101,7 @@ export function connect(url: string, settings: ConnectionSettings): Database {
     },
     ping: () => orm.$client`select`,
     async close(): Promise<void> {
+      await announcements.close()
       await Promise.all([orm.$client.end({ timeout: 5 }), writers.end({ timeout: 5 })])
     },
   }

@@ -105,6 +105,7 @@ export const versions = pgTable(
     collection: whole('collection').notNull(),
     version: whole('version').notNull(),
     createdAt: time('created_at').notNull(),
+    replacedAt: time('replaced_at'),
     keyName: text('key_name').notNull(),
     batch: text('batch'),
     changes: json('changes').$type<Counts>().notNull(),
@@ -112,14 +113,21 @@ export const versions = pgTable(
     rowsOut: text('rows_out').notNull(),
     rowsIn: text('rows_in').notNull(),
   },
-  (table) => [primaryKey({ columns: [table.collection, table.version] })],
+  (table) => [
+    primaryKey({ columns: [table.collection, table.version] }),
+    index('versions_by_age').on(table.replacedAt).where(sql`replaced_at is not null`),
+  ],
 )
 
-/** When a file lost a link. History may name it until that version expires. */
+/** When a file lost a link, which history goes on naming, or became temporary. See files/temporary.ts. */
 export const releases = pgTable(
   'releases',
-  { file: bytewise('file').notNull(), releasedAt: time('released_at').notNull().defaultNow() },
-  (table) => [index('releases_by_file').on(table.file)],
+  {
+    file: bytewise('file').notNull(),
+    fromLink: boolean('from_link').notNull().default(true),
+    releasedAt: time('released_at').notNull().default(sql`clock_timestamp()`),
+  },
+  (table) => [index('releases_by_file').on(table.file), index('releases_by_age').on(table.fromLink, table.releasedAt)],
 )
 
 export const batches = pgTable(
@@ -149,3 +157,15 @@ export const jobs = pgTable('jobs', {
   collections: text('collections').array().notNull(),
   payload: text('payload').notNull(),
 })
+
+export const idempotency = pgTable(
+  'idempotency',
+  {
+    id: bytewise('id').primaryKey(),
+    fingerprint: text('fingerprint').notNull(),
+    answer: text('answer').notNull(),
+    body: text('body'),
+    createdAt: time('created_at').notNull().defaultNow(),
+  },
+  (table) => [index('idempotency_by_age').on(table.createdAt)],
+)

@@ -10,6 +10,11 @@ export interface FileFacts extends FileRef {
   remainingDownloads: number | null
 }
 
+/** Reading must never change a collection, so a file that expires cannot be in one. */
+export function isLinkable({ expiresAt, remainingDownloads }: FileFacts): boolean {
+  return expiresAt === null && remainingDownloads === null
+}
+
 const facts = ({ sql }: Db) => sql`id, name, owner, private, type, size, sha256, expires_at as "expiresAt",
   remaining_downloads as "remainingDownloads"`
 const isLive = ({ sql }: Db) => sql`(expires_at is null or expires_at > now())`

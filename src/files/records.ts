@@ -47,11 +47,12 @@ export function fileNotFound(id: string): Problem {
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
   await tx.sql`
-    insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
+    with made as (insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
     select * from json_to_recordset(${JSON.stringify(records)}::text::json) as given(
       id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
       "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
-    on conflict (id) do nothing`
+    on conflict (id) do nothing returning id, temporary)
+    insert into releases (file, from_link) select id, false from made where temporary`
 }
 
 export async function getFile({ orm }: Db, id: string): Promise<FileRecord> {

@@ -1,6 +1,6 @@
 import { and, eq } from 'drizzle-orm'
 import type { Tx } from '../db/connection.js'
-import { files, links } from '../db/schema.js'
+import { files, links, releases } from '../db/schema.js'
 import { Problem } from '../problems.js'
 import { checkFileName } from './describe.js'
 import { type FileRecord, fileNotFound, isLive, toRecord } from './records.js'
@@ -30,6 +30,7 @@ export async function updateFile(tx: Tx, id: string, changes: FileChanges, nameB
   const { name = row.name, temporary = row.temporary, expiresAt = row.expiresAt } = changes
   if (changes.name !== undefined) checkFileName(name, nameBytes)
   if (changes.expiresAt) await checkExpiry(tx, id, changes.expiresAt)
+  if (temporary && !row.temporary) await tx.orm.insert(releases).values({ file: id, fromLink: false })
   const changed = { name, temporary, expiresAt }
   await tx.orm.update(files).set(changed).where(eq(files.id, id))
   return toRecord({ ...row, ...changed })

@@ -4,9 +4,9 @@ import type { Resources } from '../resources.js'
 import { authenticate } from './auth.js'
 import { formOf, readBody } from './input/body.js'
 import { expiryOf } from './input/expiry.js'
-import { preference } from './input/headers.js'
 import { checkParams, parseQuery } from './input/validate.js'
 import { type Answer, type Call, namedParams, type Route } from './route.js'
+import { idempotencyKey, runWrite } from './run-write.js'
 import { requestOrigin, Urls } from './urls.js'
 
 /** Everything about a request but its body. */
@@ -37,18 +37,6 @@ async function callFor(
   }
 }
 
-export function minimalIfPreferred({ headers }: Call, answer: Answer): Answer {
-  if (preference(headers, 'return') !== 'minimal' || answer.status > 201 || answer.needsBody) return answer
-  const { 'content-type': _type, ...kept } = answer.headers ?? {}
-  return {
-    ...answer,
-    status: 204,
-    json: undefined,
-    text: undefined,
-    headers: { ...kept, 'preference-applied': 'return=minimal' },
-  }
-}
-
 /** Runs a route for an HTTP request. No transaction is open while the client is still sending. */
 export async function dispatch(
   resources: Resources,
@@ -61,7 +49,8 @@ export async function dispatch(
   const { database, storage, settings } = resources
   if (opening.form === 'multipart' || opening.form === 'raw') {
     expiryOf(opening.headers)
-    await route.beforeUpload?.(opening)
+    // A repeat gets its first answer, whatever has changed since.
+    if (idempotencyKey(route, opening) === undefined) await route.beforeUpload?.(opening)
   }
   const intake = new Intake(database, storage, settings)
   try {
@@ -70,12 +59,10 @@ export async function dispatch(
       ...(await readBody(route.body, opening, { request: request.raw, response: reply.raw, intake })),
     }
     if (!call.query.dryRun) await intake.keep()
-    const answer = await database.transaction(async (tx) => {
+    return await database.transaction(async (tx) => {
       await intake.hold(tx)
-      return minimalIfPreferred(call, await route.write({ ...call, db: tx, claim: intake.id }))
+      return runWrite(route, { ...call, db: tx, claim: intake.id })
     })
-    if (answer.status === 202) resources.events.emit('queued')
-    return answer
   } finally {
     await intake.close()
   }

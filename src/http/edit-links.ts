@@ -2,19 +2,23 @@ import { Type } from '@sinclair/typebox'
 import type { Batch } from '../batches/batch.js'
 import { commit } from '../collections/commit.js'
 import type { Edit } from '../collections/edit.js'
-import { filterOf } from '../collections/filter.js'
+import { requireVersion } from '../collections/history.js'
 import { getCollection, type Head, lockCollection } from '../collections/records.js'
 import { checkPreconditions, versionHeaders } from './preconditions.js'
 import { presentBatch } from './present.js'
 import type { Answer, Call, ResponseSpec, WriteCall } from './route.js'
 import { BatchSchema } from './schemas/batch.js'
 import { CollectionParams, guardHeaders, versionResponseHeaders } from './schemas/collection.js'
-import { deleteUrlHeaders, flag, optional, url } from './schemas/common.js'
+import { count, deleteUrlHeaders, flag, optional, url } from './schemas/common.js'
 import { writeContext } from './write-context.js'
 
 // What every route that changes links has in common.
 
 export const dryRunQuery = { dryRun: optional(flag('Check and report, but keep nothing.')) }
+
+export const baseQuery = {
+  base: optional(count('The version that it was made against. It is merged with what has been saved since.')),
+}
 
 export function batchResponse(description: string, headers: ResponseSpec['headers'] = {}): ResponseSpec {
   const all = { ...versionResponseHeaders, 'Content-Location': url('The batch.'), ...deleteUrlHeaders, ...headers }
@@ -26,20 +30,23 @@ export const linkWrite = {
   access: 'write' as const,
   params: CollectionParams,
   headers: Type.Object(guardHeaders),
-  problems: [409, 412, 428],
+  problems: [409, 410, 412, 428],
   async beforeUpload({ db, params, headers, query }: Call<{ id: string }>): Promise<void> {
-    checkPreconditions(await getCollection(db, params.id), headers, filterOf(query))
+    checkPreconditions(await getCollection(db, params.id), { headers, query })
   },
 }
 
 /** Locks the collection, checks the guards, and commits the edit that the request stands for. */
 export async function editLinks(
   call: WriteCall<{ id: string }>,
-  translate: (head: Head) => Edit | Promise<Edit>,
+  translate: (head: Head, base: number | undefined) => Edit | Promise<Edit>,
 ): Promise<Batch> {
   const head = await lockCollection(call.db, call.params.id)
-  checkPreconditions(head, call.headers, filterOf(call.query))
-  return commit(writeContext(call), head, await translate(head))
+  checkPreconditions(head, call)
+  const given = (call.query.base as number | undefined) ?? head.version
+  await requireVersion(call.db, head, given, call.resources.settings.retention.history)
+  const base = given < head.version ? given : undefined
+  return commit(writeContext(call), head, { ...(await translate(head, base)), base })
 }
 
 export function batchHeaders({ urls }: Call<unknown>, batch: Batch): Record<string, string> {

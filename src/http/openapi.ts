@@ -6,8 +6,9 @@ import type { FastifyInstance, FastifySchema } from 'fastify'
 import type { Settings } from '../settings.js'
 import { VERSION } from '../version.js'
 import type { BodySpec, ResponseSpec, Route } from './route.js'
+import { isRepeatable } from './run-write.js'
 import { ProblemSchema } from './schemas/batch.js'
-import { Bytes, HtmlPage } from './schemas/common.js'
+import { Bytes, HtmlPage, optional, text } from './schemas/common.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -38,10 +39,24 @@ function response({ description, json, content, headers }: ResponseSpec): object
   return { description, headers, content: contentOf({ ...(json && { 'application/json': json }), ...content }) }
 }
 
-function problemStatuses({ access, params, body, problems = [] }: Route): number[] {
+function problemStatuses(route: Route): number[] {
+  const { access, params, body, problems = [] } = route
   const keyed = access === 'public' ? [] : [401, 403]
-  return [400, ...keyed, ...(params ? [404] : []), ...(body ? [413, 415, 422, 507] : []), ...problems, 500, 503]
+  return [
+    400,
+    ...keyed,
+    ...(params ? [404] : []),
+    ...(body ? [413, 415] : []),
+    ...('write' in route ? [422, 507] : []),
+    ...problems,
+    500,
+    503,
+  ]
 }
+
+const IdempotencyKey = optional(
+  text('A repeat with the same key gets the first answer, with `Idempotent-Replayed: true`.'),
+)
 
 function schemaOf(route: Route): FastifySchema {
   const { operationId, summary, description, params, query, headers, body } = route
@@ -63,7 +78,7 @@ function schemaOf(route: Route): FastifySchema {
       route.access === 'public' ? [] : [{ bearer: [] }, { basic: [] }, ...(route.access === 'optional' ? [{}] : [])],
     params,
     querystring: query && Type.Object(query.properties),
-    headers,
+    headers: isRepeatable(route) ? Type.Object({ ...headers?.properties, 'Idempotency-Key': IdempotencyKey }) : headers,
     body: body && requestBody(body),
     response: Object.fromEntries(Object.entries(responses).map(([status, spec]) => [status, response(spec)])),
   }

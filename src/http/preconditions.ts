@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto'
-import type { IncomingHttpHeaders } from 'node:http'
-import { type Filter, isFiltered, NO_FILTER } from '../collections/filter.js'
+import { type Filter, filterOf, isFiltered, NO_FILTER } from '../collections/filter.js'
 import type { Head } from '../collections/records.js'
 import { Problem } from '../problems.js'
 import { hasTag } from './input/headers.js'
+import type { Call } from './route.js'
 
 /** A partial view's indexes are not the document's, so its tag must not pass for the document's. */
 export function viewTag(version: number, filter: Filter = NO_FILTER, page?: unknown): string {
@@ -15,13 +15,19 @@ export function versionHeaders(version: number, tag = String(version)): Record<s
   return { etag: `"${tag}"`, 'x-collection-version': String(version) }
 }
 
-export function checkPreconditions(head: Head, headers: IncomingHttpHeaders, filter: Filter = NO_FILTER): void {
+export function checkPreconditions(head: Head, { headers, query }: Pick<Call, 'headers' | 'query'>): void {
+  const filter = filterOf(query)
   const given = headers['if-match']
   const { version } = head
-  if (given === undefined && head.requirePrecondition)
+  if (query.base !== undefined && given !== undefined)
+    throw new Problem(
+      'invalid_query',
+      'Send base, to merge with what others saved, or If-Match, to be refused instead; not both.',
+    )
+  if (given === undefined && query.base === undefined && head.requirePrecondition)
     throw new Problem(
       'precondition_required',
-      'This collection needs If-Match on every write: send the ETag that you read.',
+      'This collection needs a guard on every write: If-Match with the ETag that you read, or base.',
     )
   if (given === undefined || hasTag(given, viewTag(version)) || hasTag(given, viewTag(version, filter))) return
   const detail = given.includes(`"${version}.`)

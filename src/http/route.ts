@@ -90,6 +90,8 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
   responses: Record<number, ResponseSpec>
   /** Error statuses beyond those that any route of its kind can give. */
   problems?: number[]
+  /** Its answer holds a secret, which is never recorded for a replay and never left out. */
+  showsSecret?: boolean
   /** People open it in a browser, so errors are pages for clients that prefer HTML. */
   hasPages?: boolean
 }
@@ -105,6 +107,8 @@ type Handlers<Params, Query, Body> =
 
 export type Route = Description<TObject, TObject, TSchema> &
   Handlers<Record<string, string>, Record<string, unknown>, unknown>
+
+export type WriteRoute = Extract<Route, { write: unknown }>
 
 /** Gives a handler the types of its route's schemas. */
 export function route<Params extends TObject, Query extends TObject, Body extends TSchema>(

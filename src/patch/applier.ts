@@ -74,7 +74,7 @@ export class Applier {
 
   private test({ target, inner }: Location, value: Json): Effect {
     const slot = target && this.document.find(target)
-    if (slot ? this.holds(slot.value, inner, value) : this.documentEquals(value)) return { tested: slot }
+    if (slot ? this.holds(slot.value, inner, value) : this.documentEquals(value)) return { touched: slot }
     throw new Problem('test_failed', 'The document has another value there. Read it again.', { pointer: '/value' })
   }
 
@@ -125,7 +125,7 @@ export class Applier {
         this.editor.insert(target, place.slot, slot)
         return {}
       })
-      return {}
+      return { touched: slot }
     }
     this.caps.charge(value)
     return this.editor.take(slot, from.inner, operation, (taken) =>

@@ -23,8 +23,8 @@ export interface Effect {
   taken?: FileMove
   /** For a write to the whole document. */
   all?: { put: FileMove[]; taken: FileMove[] }
-  /** The link that a `test` looked into. */
-  tested?: Slot
+  /** The link that it wrote, moved, removed or tested. */
+  touched?: Slot
 }
 
 /** A place to write. `slot` is its link, when a selector has already found that. */
@@ -59,7 +59,7 @@ export class Editor {
       slot.size = this.caps.measure(slot.value, 0)
       this.insert(target, place.slot, slot)
       slot.noteWrite({ ...source, path: [] })
-      return { madeLink: true, put: fileIn(slot) }
+      return { touched: slot, madeLink: true, put: fileIn(slot) }
     }
     const slot = place.slot ?? this.document.find(target)
     if (!inner.length) return this.setLink(slot, this.shorthands.link(value, slot), source)
@@ -71,7 +71,7 @@ export class Editor {
     this.change(slot, inner, () => (mode === 'add' ? addAt : replaceAt)(slot.value, inner, plain))
     slot.size = size
     slot.noteWrite({ ...source, path: inner })
-    return isFile ? swapped(before, slot) : {}
+    return isFile ? swapped(before, slot) : { touched: slot }
   }
 
   /** `add` at `/name=<name>`: in place if there is such a link, at the end if not. */
@@ -92,6 +92,7 @@ export class Editor {
     const isEnd = target.kind === 'end' || (target.kind === 'index' && target.index === document.count)
     if (target.kind === 'next' && this.lastPlaced?.isInDocument) document.insertAfter(this.lastPlaced, slot)
     else document.insertBefore(isEnd || target.kind === 'next' ? undefined : (anchor ?? document.find(target)), slot)
+    slot.wasMoved = true
     this.lastPlaced = slot
   }
 
@@ -105,7 +106,7 @@ export class Editor {
     try {
       const effect = then(value)
       if (inner.length) slot.noteWrite({ operation, path: inner })
-      return before && !effect.taken ? { ...effect, taken: before } : effect
+      return { touched: slot, ...effect, taken: effect.taken ?? before }
     } catch (error) {
       if (inner.length) this.change(slot, inner, () => addAt(slot.value, inner, value))
       else this.document.insertAfter(previous, slot)
@@ -153,5 +154,5 @@ export class Editor {
 
 function swapped(before: FileMove | undefined, slot: Slot): Effect {
   const put = fileIn(slot)
-  return { put, taken: before?.file === put?.file ? undefined : before }
+  return { touched: slot, put, taken: before?.file === put?.file ? undefined : before }
 }

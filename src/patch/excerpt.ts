@@ -4,6 +4,8 @@ import type { Link } from './link.js'
 export interface KeyedLink {
   key: string
   link: Link
+  /** An operation moved it, or put it in anew. */
+  wasMoved?: boolean
 }
 
 /** A link as it is stored. Positions sort as the document does. */

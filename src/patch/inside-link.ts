@@ -12,17 +12,19 @@ function notFound(path: readonly string[], length = path.length): Problem {
   return new Problem('path_not_found', `The link has nothing at ${quote(formatPointer(path.slice(0, length)))}.${hint}`)
 }
 
+function child(value: Json | undefined, token: string): Json | undefined {
+  return isObject(value) ? member(value, token) : Array.isArray(value) ? value[parseIndex(token) ?? -1] : undefined
+}
+
+export function peekAt(link: Json, path: readonly string[]): Json | undefined {
+  return path.reduce(child, link)
+}
+
 export function readAt(link: Json, path: readonly string[], length = path.length): Json {
-  let value = link
+  let value: Json | undefined = link
   for (let depth = 0; depth < length; depth++) {
-    const token = path[depth] as string
-    const child = isObject(value)
-      ? member(value, token)
-      : Array.isArray(value)
-        ? value[parseIndex(token) ?? -1]
-        : undefined
-    if (child === undefined) throw notFound(path, depth + 1)
-    value = child
+    value = child(value, path[depth] as string)
+    if (value === undefined) throw notFound(path, depth + 1)
   }
   return value
 }

@@ -15,6 +15,8 @@ export type Failures = Map<number, Problem>
 export interface Rules {
   files: FileSource
   limits: PatchLimits
+  /** Files that need no checking here. */
+  trustedFiles?: ReadonlySet<string>
   /** A further rule for links that are otherwise valid. */
   restriction?: (link: KeyedLink) => Fault | undefined
 }
@@ -33,9 +35,10 @@ function blame(failures: Failures, write: Write, { code, detail, path }: Fault):
   failures.set(write.operation, new Problem(code, detail, { pointer }))
 }
 
-function faultsOf(slot: Slot, { files, limits, restriction }: Rules): Fault[] {
+function faultsOf(slot: Slot, { files, limits, trustedFiles, restriction }: Rules): Fault[] {
   const file = slot.text('file')
-  const refusal = file !== undefined && lastWriteTo(slot, ['file']) ? files.refusal(file) : undefined
+  const refusal =
+    file !== undefined && !trustedFiles?.has(file) && lastWriteTo(slot, ['file']) ? files.refusal(file) : undefined
   const faults = linkFaults(slot.value, limits)
   if (refusal) faults.unshift({ code: refusal.code, detail: refusal.detail, path: ['file'] })
   const breach = faults.length ? undefined : restriction?.({ key: slot.key as string, link: linkIn(slot) })

@@ -3,7 +3,7 @@ import { equal, type JsonObject } from './json.js'
 import type { Link } from './link.js'
 import { markLongestRun } from './longest-run.js'
 import { eachPaced, mapPaced } from './pace.js'
-import { positionsBetween } from './positions.js'
+import { LONGEST_POSITION, positionsBetween } from './positions.js'
 import { Gap, type Slot } from './slot.js'
 
 export interface Counts {
@@ -36,7 +36,9 @@ export function linkIn(slot: Slot): Link {
 }
 
 export function finalLinks(pieces: readonly (Slot | Gap)[]): Promise<(KeyedLink | Gap)[]> {
-  return mapPaced(pieces, (piece) => (piece instanceof Gap ? piece : { key: piece.key as string, link: linkIn(piece) }))
+  return mapPaced(pieces, (piece) =>
+    piece instanceof Gap ? piece : { key: piece.key as string, link: linkIn(piece), wasMoved: piece.wasMoved },
+  )
 }
 
 /** Each final link's index in `rows`, and whether it keeps its position. None that crossed a gap does. */
@@ -50,7 +52,7 @@ async function matchByName(rows: readonly Row[], final: readonly (KeyedLink | Ga
     if (final[index] instanceof Gap) section++
     return match >= (bounds[section] as number) && match < (bounds[section + 1] as number) ? match : -1
   })
-  return { matches, stays: markLongestRun(candidates) }
+  return { matches, stays: markLongestRun(candidates, (index) => (final[index] as KeyedLink).wasMoved === true) }
 }
 
 /**
@@ -104,4 +106,14 @@ export async function netChange(
   const removed = rows.filter((_, index) => !survives[index])
   counts.removed = removed.length
   return { removed, written, counts }
+}
+
+export function needsRenumbering({ written }: NetChange): boolean {
+  return written.some(({ position }) => position.length > LONGEST_POSITION)
+}
+
+/** `netChange` for a whole document, which it renumbers if it must. */
+export async function placedChange(rows: readonly Row[], final: readonly (KeyedLink | Gap)[]): Promise<NetChange> {
+  const change = await netChange(rows, final)
+  return needsRenumbering(change) ? netChange(rows, final, true) : change
 }

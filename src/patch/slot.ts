@@ -21,6 +21,7 @@ export class Slot extends Node {
   key: string | undefined
   indexedFile: string | undefined
   isInDocument = false
+  wasMoved = false
 
   constructor(
     public value: Json,

@@ -17,7 +17,7 @@ export interface Step {
 }
 
 /** The only headers that count. The key, above all, is the batch's. */
-const HEADERS = ['if-match', 'if-none-match', 'prefer']
+const HEADERS = ['if-match', 'if-none-match', 'prefer', 'idempotency-key']
 
 function headersOf({ headers = {} }: BatchRequestJson): Call['headers'] {
   const entries = Array.isArray(headers)

@@ -4,9 +4,9 @@ import { reserveCollections } from '../../collections/records.js'
 import { savepoint } from '../../db/connection.js'
 import { isObject, type Json } from '../../patch/json.js'
 import { Problem } from '../../problems.js'
-import { minimalIfPreferred } from '../dispatch.js'
 import { problemDocument } from '../errors.js'
 import type { Answer, WriteCall } from '../route.js'
+import { runWrite } from '../run-write.js'
 import type { Step } from './router.js'
 
 export type Steps = readonly (Step | Problem)[]
@@ -62,7 +62,7 @@ export class BatchRun {
     try {
       return await savepoint(this.shared.db, async (db) => {
         const call = { ...this.shared, ...step.call, headers, db, isNested: true }
-        const answer = 'read' in route ? await route.read(call) : minimalIfPreferred(call, await route.write(call))
+        const answer = 'read' in route ? await route.read(call) : await runWrite(route, call)
         const body = await this.bodyOf(answer, 'read' in route)
         for (const url of answer.deleteUrls ?? []) this.deleteUrls.add(url)
         return { status: answer.status, headers: answer.headers ?? {}, body }

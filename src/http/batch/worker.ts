@@ -1,5 +1,5 @@
 import type { Batch, Result } from '../../batches/batch.js'
-import { dropJob, hasJobs, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
+import { dropJob, hasJobs, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
 import { findBatch } from '../../batches/store.js'
 import { isRetryable, savepoint, type Tx } from '../../db/connection.js'
 import type { Upload } from '../../files/intake.js'
@@ -114,7 +114,7 @@ async function workOnce(
 
 /** Works on the queue until the function that it returns is called. */
 export function startBatchWorkers(resources: Resources, onError: (error: unknown) => void): () => Promise<unknown> {
-  const { database, settings, events } = resources
+  const { database, settings } = resources
   const drain = async (stopping: AbortSignal): Promise<void> => {
     for (let hasWork = await hasJobs(database); hasWork && !stopping.aborted; )
       hasWork = await database
@@ -125,6 +125,6 @@ export function startBatchWorkers(resources: Resources, onError: (error: unknown
   const workers = Array.from({ length: settings.databaseConnections < 8 ? 1 : 2 }, () =>
     repeat(drain, POLL_MS, onError),
   )
-  for (const { wake } of workers) events.on('queued', wake)
+  for (const { wake } of workers) database.announcements.subscribe(JOBS_TOPIC, wake)
   return () => Promise.all(workers.map(({ stop }) => stop()))
 }

@@ -1,4 +1,4 @@
-import type { Json } from '../../patch/json.js'
+import { type Json, roughSize } from '../../patch/json.js'
 import { Problem, quote } from '../../problems.js'
 
 export function bodyTooLarge(maxBytes: number): Problem {
@@ -46,4 +46,17 @@ export async function readJson(source: AsyncIterable<Uint8Array>, maxBytes: numb
     chunks.push(chunk)
   }
   return parseJson(Buffer.concat(chunks), charset)
+}
+
+/** Deeper than any limit allows, and shallow enough for `JSON.stringify`, which recurses. */
+const DEEPEST = 1100
+
+/** Writes parsed input back as JSON, before it has been judged. */
+export function stringifyInput(input: unknown): string {
+  if (!Number.isFinite(roughSize(input as Json, DEEPEST)))
+    throw new Problem('invalid_meta', 'The JSON nests too deeply.')
+  // 1e999 parses as Infinity, which would be written as null and then pass for valid.
+  return JSON.stringify(input, (_, value) =>
+    typeof value === 'number' && !Number.isFinite(value) ? Number.MAX_VALUE : value,
+  )
 }

@@ -2,13 +2,14 @@ import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
 import { zipLinks } from '../../collections/archive.js'
 import { filterOf } from '../../collections/filter.js'
+import { requireVersion } from '../../collections/history.js'
 import { readDocument } from '../../collections/read-document.js'
 import { getCollection } from '../../collections/records.js'
 import { disposition } from '../download.js'
 import { hasTag } from '../input/headers.js'
 import { versionHeaders, viewTag } from '../preconditions.js'
 import { route } from '../route.js'
-import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
+import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { optional, text } from '../schemas/common.js'
 import { withFilter } from '../schemas/link.js'
 
@@ -26,7 +27,7 @@ export const archiveRoutes = [
       'the connection is cut, so an archive that ends is whole.',
     access: 'read',
     params: CollectionParams,
-    query: withFilter({}),
+    query: withFilter(versionQuery),
     headers: Type.Object({ 'If-None-Match': optional(text('304 for this `ETag`.')) }),
     responses: {
       200: {
@@ -36,14 +37,17 @@ export const archiveRoutes = [
       },
       304: { description: 'Not changed.' },
     },
+    problems: [410],
     async read({ db, params, query, headers, resources }) {
       const head = await getCollection(db, params.id)
+      const { version = head.version } = query
+      await requireVersion(db, head, version, resources.settings.retention.history)
       const filter = filterOf(query)
-      const tag = viewTag(head.version, filter)
-      const validators = { ...versionHeaders(head.version, tag), 'cache-control': 'private, no-cache, no-transform' }
+      const tag = viewTag(version, filter)
+      const validators = { ...versionHeaders(version, tag), 'cache-control': 'private, no-cache, no-transform' }
       if (hasTag(headers['if-none-match'], tag)) return { status: 304, headers: validators }
       // Nothing is opened until the stream is read, which it never is for HEAD.
-      const bytes = zipLinks(db, resources.storage, readDocument(db, head, { filter }))
+      const bytes = zipLinks(db, resources.storage, readDocument(db, head, { version, filter }))
       return {
         status: 200,
         headers: {

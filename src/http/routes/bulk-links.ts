@@ -9,7 +9,15 @@ import type { Json } from '../../patch/json.js'
 import { nameKey } from '../../patch/names.js'
 import { Problem, quote } from '../../problems.js'
 import { batchOrPage } from '../batch-page.js'
-import { batchAnswer, batchHeaders, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
+import {
+  baseQuery,
+  batchAnswer,
+  batchHeaders,
+  batchResponse,
+  dryRunQuery,
+  editLinks,
+  linkWrite,
+} from '../edit-links.js'
 import { preference } from '../input/headers.js'
 import { route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text, url } from '../schemas/common.js'
@@ -97,7 +105,7 @@ export const bulkLinkRoutes = [
     summary: 'Make the document, or a slice of it, equal to an array',
     description:
       'With `prefix=` or `meta.<key>=` only the links that match are replaced, and every new one must match.',
-    query: withFilter({ ...dryRunQuery, ...uploadQuery }),
+    query: withFilter({ ...baseQuery, ...dryRunQuery, ...uploadQuery }),
     body: {
       json: Links,
       jsonTypes: ['application/json', 'application/ld+json'],
@@ -109,7 +117,10 @@ export const bulkLinkRoutes = [
     async write(call) {
       const { db, body, query } = call
       if (!Array.isArray(body)) throw new Problem('invalid_body', 'The document is an array of links.', { pointer: '' })
-      return batchAnswer(call, await editLinks(call, (head) => replaceEdit(db, head, body as Json[], filterOf(query))))
+      return batchAnswer(
+        call,
+        await editLinks(call, (head, base) => replaceEdit(db, head, body as Json[], filterOf(query), base)),
+      )
     },
   }),
   route({

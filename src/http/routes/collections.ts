@@ -178,9 +178,9 @@ export const collectionRoutes = [
     headers: Type.Object(guardHeaders),
     responses: { 204: { description: 'Deleted.' } },
     problems: [412, 428],
-    async write({ db, params, headers }) {
+    async write({ db, params, headers, query }) {
       const head = await lockCollection(db, params.id)
-      checkPreconditions(head, headers)
+      checkPreconditions(head, { headers, query })
       await deleteCollection(db, head)
       return { status: 204 }
     },

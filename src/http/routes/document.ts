@@ -1,5 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import { filterOf } from '../../collections/filter.js'
+import { requireVersion } from '../../collections/history.js'
 import { readDocument, readRows } from '../../collections/read-document.js'
 import { getCollection } from '../../collections/records.js'
 import { findFiles } from '../../files/lookup.js'
@@ -8,7 +9,7 @@ import { asksFor, hasTag, preference } from '../input/headers.js'
 import { DEFAULT_LIMIT, nextLink, readCursor } from '../paging.js'
 import { versionHeaders, viewTag } from '../preconditions.js'
 import { type Call, route } from '../route.js'
-import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
+import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { oneOf, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { type LinkViewJson, LinkViewSchema, withFilter } from '../schemas/link.js'
 
@@ -68,6 +69,7 @@ export const documentRoutes = [
     access: 'read',
     params: CollectionParams,
     query: withFilter({
+      ...versionQuery,
       expand: optional(oneOf(['file'], 'Adds `details` to each link.')),
       limit: optional(
         Type.Integer({ minimum: 1, maximum: 10_000, description: 'Links in a page. Left out, there are no pages.' }),
@@ -92,7 +94,8 @@ export const documentRoutes = [
       const { db, query } = call
       const head = await getCollection(db, call.params.id)
       const [pinned, after] = readCursor(query.cursor, /^\d{1,15} [\w.]+$/)?.split(' ') ?? []
-      const version = Math.min(Number(pinned ?? head.version), head.version)
+      const version = Number(pinned ?? query.version ?? head.version)
+      await requireVersion(db, head, version, call.resources.settings.retention.history)
       const limit = query.limit ?? (after ? DEFAULT_LIMIT : undefined)
       const filter = filterOf(query)
       const isPreferred = preference(call.headers, 'return') === 'representation'

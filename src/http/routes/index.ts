@@ -8,6 +8,7 @@ import { deletionRoutes } from './deletion.js'
 import { documentRoutes } from './document.js'
 import { downloadRoutes } from './downloads.js'
 import { fileRoutes } from './files.js'
+import { historyRoutes } from './history.js'
 import { namedLinkRoutes } from './named-link.js'
 import { patchRoutes } from './patch.js'
 import { statusRoutes } from './status.js'
@@ -24,6 +25,7 @@ const resourceRoutes: Route[] = [
   ...bulkLinkRoutes,
   ...namedLinkRoutes,
   ...archiveRoutes,
+  ...historyRoutes,
 ]
 
 export const batchRouter = new BatchRouter(resourceRoutes)

@@ -2,7 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { patchEdit } from '../../collections/edit.js'
 import type { Json } from '../../patch/json.js'
 import { Problem } from '../../problems.js'
-import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
+import { baseQuery, batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
 import { route } from '../route.js'
 import { uploadQuery } from '../schemas/file.js'
 import { EXAMPLE_FILE, PatchSchema, partsWith } from '../schemas/link.js'
@@ -18,7 +18,7 @@ export const patchRoutes = [
     description:
       'An RFC 6902 patch of the array that GET returns. As multipart, the part `patch` holds it, and `part:<field>` names ' +
       'the bytes of another part. A refusal reports every failing operation. The JSON example links the bytes of the upload example.',
-    query: Type.Object({ ...dryRunQuery, ...uploadQuery }),
+    query: Type.Object({ ...baseQuery, ...dryRunQuery, ...uploadQuery }),
     body: {
       json: PatchSchema,
       jsonTypes: ['application/json-patch+json', 'application/json'],

@@ -4,13 +4,14 @@ import { enqueue } from '../../batches/jobs.js'
 import { saveBatch } from '../../batches/store.js'
 import { refuseUnusedParts } from '../../files/intake.js'
 import { newId } from '../../ids.js'
-import { type Json, roughSize } from '../../patch/json.js'
+import type { Json } from '../../patch/json.js'
 import { mapPaced } from '../../patch/pace.js'
 import { Problem } from '../../problems.js'
 import type { BatchRouter } from '../batch/router.js'
 import { BatchRun, collectionsIn, refuseIfAnyFailed, type Steps } from '../batch/run.js'
 import type { JobPayload } from '../batch/worker.js'
 import { preference } from '../input/headers.js'
+import { stringifyInput } from '../input/json.js'
 import { checkBody } from '../input/validate.js'
 import { presentBatch } from '../present.js'
 import { type Answer, type Route, route, type WriteCall } from '../route.js'
@@ -20,7 +21,6 @@ import { EXAMPLE_FILE, partsWith } from '../schemas/link.js'
 
 /** Each request is checked by itself, so as to have a result of its own. */
 const Envelope = batchInput(Type.Unknown())
-const DEEPEST_STORABLE = 2000
 
 function readEnvelope({ body, headers, resources }: WriteCall<unknown>): { atomic: boolean; requests: Json[] } {
   const envelope = (Array.isArray(body) ? { requests: body } : body) as { atomic?: boolean; requests: Json[] }
@@ -49,8 +49,6 @@ function checkTogether({ uploads, resources }: WriteCall<unknown>, steps: Steps)
 
 async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]): Promise<Answer> {
   const { urls, uploads, headers } = call
-  if (!Number.isFinite(roughSize(requests, DEEPEST_STORABLE)))
-    throw new Problem('invalid_body', 'The batch nests too deeply.')
   const payload: JobPayload = {
     requests,
     uploads,
@@ -58,11 +56,7 @@ async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]):
     base: urls.base,
     origin: urls.origin,
   }
-  // 1e999 parses as Infinity, which would be written as null and then pass for valid.
-  const text = JSON.stringify(payload, (_, value) =>
-    Math.abs(typeof value === 'number' ? value : 0) === Number.POSITIVE_INFINITY ? Number.MAX_VALUE : value,
-  )
-  await enqueue(call.db, batch, text, call.claim)
+  await enqueue(call.db, batch, stringifyInput(payload), call.claim)
   return {
     status: 202,
     headers: { location: urls.batch(batch.id), 'preference-applied': 'respond-async' },

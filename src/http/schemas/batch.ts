@@ -84,6 +84,22 @@ export const BatchSchema = Type.Object(
 )
 export type BatchJson = Static<typeof BatchSchema>
 
+export const ConflictSchema = Type.Object(
+  {
+    name: text("The link's name in the base version, or else in yours."),
+    kind: oneOf(['value', 'removed', 'place', 'name', 'test']),
+    pointer: text('Inside the link.'),
+    base: optional(AnyJson),
+    theirs: optional(AnyJson),
+    yours: optional(AnyJson),
+  },
+  {
+    title: 'Conflict',
+    description: 'A value is left out where there is none. A removed link is null; a place is an index.',
+  },
+)
+export type ConflictJson = Static<typeof ConflictSchema>
+
 export const ProblemSchema = Type.Object(
   {
     type: Type.String(),
@@ -94,7 +110,11 @@ export const ProblemSchema = Type.Object(
     errors: optional(Type.Boolean()),
     results: optional(Type.Array(ResultSchema, { description: 'One for each operation of a refused write.' })),
     collections: optional(Type.Array(Type.String(), { description: 'Where a file is still linked.' })),
-    version: optional(count('The current version, when a precondition failed.')),
+    version: optional(count('The current version, when a precondition or a merge failed.')),
+    conflicts: optional(Type.Array(ConflictSchema)),
+    files: optional(
+      Type.Array(Type.Omit(LinkSchema, ['meta'], { title: 'DeletedFile' }), { description: 'What a revert lacks.' }),
+    ),
   },
   { title: 'Problem', description: 'RFC 9457.' },
 )

@@ -54,3 +54,5 @@ export const versionResponseHeaders = {
 export const guardHeaders = {
   'If-Match': optional(text('The `ETag` that was read. 412 if the links have changed since.')),
 }
+
+export const versionQuery = { version: optional(count('A past version, in place of the present one.')) }

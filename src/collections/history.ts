@@ -1,0 +1,86 @@
+import { and, desc, eq, gt, isNull, lt, or, type SQL } from 'drizzle-orm'
+import type { Db } from '../db/connection.js'
+import { inChunks } from '../db/in-chunks.js'
+import { versions } from '../db/schema.js'
+import { combine, IndexTracker, type PlainOperation } from '../patch/plain-patch.js'
+import { Problem } from '../problems.js'
+import { readDeltas, versionExpired } from './deltas.js'
+import { countsBetween } from './link-rows.js'
+import type { Head } from './records.js'
+
+function isKept({ pk }: Head, retentionSeconds: number): SQL | undefined {
+  const oldest = new Date(Date.now() - retentionSeconds * 1000)
+  return and(eq(versions.collection, pk), or(isNull(versions.replacedAt), gt(versions.replacedAt, oldest)))
+}
+
+export async function requireVersion(
+  { orm }: Db,
+  head: Head,
+  version: number,
+  retentionSeconds: number,
+): Promise<void> {
+  if (version === head.version) return
+  if (version > head.version)
+    throw new Problem(
+      'unknown_version',
+      `There is no version ${version}: the collection is at version ${head.version}.`,
+    )
+  const [kept] = await orm
+    .select({ version: versions.version })
+    .from(versions)
+    .where(and(isKept(head, retentionSeconds), eq(versions.version, version)))
+  if (!kept) throw versionExpired(version)
+}
+
+/** Newest first. */
+export function listVersions(
+  { orm }: Db,
+  head: Head,
+  page: { limit: number; before?: number },
+  retentionSeconds: number,
+) {
+  const { version, createdAt, keyName, changes, batch } = versions
+  return orm
+    .select({ version, createdAt, keyName, changes, batch })
+    .from(versions)
+    .where(and(isKept(head, retentionSeconds), lt(version, page.before ?? head.version + 1)))
+    .orderBy(desc(version))
+    .limit(page.limit)
+}
+
+/** `db` must see one moment, at which the collection is at `head`. */
+async function replayFrom(db: Db, head: Head, since: number) {
+  const deltas = await readDeltas(db, head, since, head.version)
+  const net = await combine(deltas)
+  const touched = new Set(
+    deltas.flatMap(({ rowsOut, rowsIn }) => [...rowsOut, ...rowsIn].map(({ position }) => position)),
+  )
+  const positions = [...touched].sort()
+  return { deltas, net, tracker: new IndexTracker(positions, await countsBetween(db, head, positions), net.rowsOut) }
+}
+
+export async function patchSince(db: Db, head: Head, since: number): Promise<PlainOperation[]> {
+  const { net, tracker } = await replayFrom(db, head, since)
+  return tracker.follow(net)
+}
+
+export interface VersionPatch {
+  version: number
+  patch: PlainOperation[]
+}
+
+export async function patchesSince(db: Db, head: Head, since: number): Promise<VersionPatch[]> {
+  const { deltas, tracker } = await replayFrom(db, head, since)
+  const patches: VersionPatch[] = []
+  for (const delta of deltas) patches.push({ version: delta.version, patch: await tracker.follow(delta) })
+  return patches
+}
+
+export function deleteExpiredVersions({ sql }: Db, retentionSeconds: number): Promise<void> {
+  return inChunks(
+    (size) => sql`
+      delete from versions where ctid = any(array(
+        select ctid from versions where replaced_at < now() - make_interval(secs => ${retentionSeconds})
+        order by replaced_at limit ${size} for update skip locked))`,
+  )
+}

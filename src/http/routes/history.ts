@@ -1,0 +1,123 @@
+import { Type } from '@sinclair/typebox'
+import { listVersions, patchSince, requireVersion } from '../../collections/history.js'
+import { getCollection } from '../../collections/records.js'
+import { revertEdit } from '../../collections/revert.js'
+import { stringifyPaced } from '../../patch/pace.js'
+import { Problem } from '../../problems.js'
+import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
+import { eventStream } from '../event-stream.js'
+import { asksFor } from '../input/headers.js'
+import { listPage, readNumberCursor } from '../paging.js'
+import { versionHeaders } from '../preconditions.js'
+import { type Answer, type Call, route } from '../route.js'
+import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
+import { count, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
+import { type VersionJson, VersionSchema } from '../schemas/history.js'
+import { PatchSchema } from '../schemas/link.js'
+import { writeContext } from '../write-context.js'
+
+const EVENTS = 'text/event-stream'
+
+async function openFeed(call: Call<{ id: string }, { since?: number }>): Promise<Answer> {
+  const { db, params, query, headers, resources } = call
+  const resumed = headers['last-event-id']?.toString()
+  if (resumed && !/^\d{1,15}$/.test(resumed)) throw new Problem('invalid_header', 'Last-Event-ID must be a version.')
+  const since = resumed ? Number(resumed) : query.since
+  const head = await getCollection(db, params.id)
+  await requireVersion(db, head, since ?? head.version, resources.settings.retention.history)
+  return {
+    status: 200,
+    // The last one tells nginx not to hold events back.
+    headers: { 'content-type': EVENTS, 'cache-control': 'no-store, no-transform', 'x-accel-buffering': 'no' },
+    stream: call.method === 'HEAD' ? undefined : eventStream(call, head, since),
+  }
+}
+
+export const historyRoutes = [
+  route({
+    method: 'GET',
+    url: '/collections/:id/history',
+    operationId: 'listVersions',
+    inBatch: true,
+    tag: 'History',
+    summary: 'List the versions that are kept, newest first',
+    access: 'read',
+    params: CollectionParams,
+    query: Type.Object(pageQuery),
+    responses: { 200: { description: 'One page.', json: Type.Array(VersionSchema), headers: pageHeaders } },
+    async read(call) {
+      const { db, query, resources } = call
+      const head = await getCollection(db, call.params.id)
+      return listPage(call, `/collections/${head.id}/history`, {
+        fetch: (limit) =>
+          listVersions(
+            db,
+            head,
+            { limit, before: readNumberCursor(query.cursor) },
+            resources.settings.retention.history,
+          ),
+        cursorOf: ({ version }) => version,
+        present: (entry): VersionJson => ({ ...entry, createdAt: entry.createdAt.toISOString() }),
+      })
+    },
+  }),
+  route({
+    method: 'GET',
+    url: '/collections/:id/changes',
+    operationId: 'getChanges',
+    inBatch: true,
+    tag: 'History',
+    summary: 'What has changed since a version, as one patch or as a stream of them',
+    description:
+      'As `text/event-stream`, each event has a version as its `id` and the patch that leads to it as its `data`.',
+    access: 'read',
+    params: CollectionParams,
+    query: Type.Object({ since: optional(count('The version that you have. Without it, a stream starts from now.')) }),
+    headers: Type.Object({ 'Last-Event-ID': optional(text('Resumes a stream, in place of `since`.')) }),
+    responses: {
+      200: {
+        description: 'RFC 6902, with no extension.',
+        json: PatchSchema,
+        content: { 'application/json-patch+json': PatchSchema, [EVENTS]: Type.String() },
+        headers: versionResponseHeaders,
+      },
+    },
+    problems: [410],
+    async read(call) {
+      if (asksFor(call.headers, EVENTS)) return openFeed(call)
+      const { since } = call.query
+      if (since === undefined) throw new Problem('invalid_query', 'Give since=<version>: the version that you have.')
+      const { version, patch } = await call.db.atOneMoment(async (db) => {
+        const head = await getCollection(db, call.params.id)
+        await requireVersion(db, head, since, call.resources.settings.retention.history)
+        return { version: head.version, patch: await patchSince(db, head, since) }
+      })
+      const type = asksFor(call.headers, 'application/json-patch+json') && {
+        'content-type': 'application/json-patch+json',
+      }
+      return { status: 200, headers: { ...versionHeaders(version), ...type }, text: await stringifyPaced(patch) }
+    },
+  }),
+  route({
+    ...linkWrite,
+    method: 'POST',
+    url: '/collections/:id/revert',
+    operationId: 'revert',
+    inBatch: true,
+    tag: 'History',
+    summary: 'Make a new version that is equal to an earlier one',
+    query: Type.Object(dryRunQuery),
+    body: {
+      json: Type.Object({ to: count('The version to go back to.') }, { additionalProperties: false }),
+      examples: [{ to: 1 }],
+    },
+    responses: { 200: batchResponse('The results are the net changes.') },
+    async write(call) {
+      const batch = await editLinks(call, async (head) => {
+        await requireVersion(call.db, head, call.body.to, call.resources.settings.retention.history)
+        return revertEdit(writeContext(call), head, call.body.to)
+      })
+      return batchAnswer(call, batch)
+    },
+  }),
+]

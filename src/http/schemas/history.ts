@@ -1,0 +1,15 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { ChangesSchema } from './batch.js'
+import { count, nullable, text, time } from './common.js'
+
+export const VersionSchema = Type.Object(
+  {
+    version: count('The oldest is the one that the collection was created with.'),
+    createdAt: time('When it was committed.'),
+    keyName: text('The name of the key that made it.'),
+    changes: ChangesSchema,
+    batch: nullable(text('The id of its batch.')),
+  },
+  { title: 'Version' },
+)
+export type VersionJson = Static<typeof VersionSchema>

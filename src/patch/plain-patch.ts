@@ -1,0 +1,94 @@
+import type { Row } from './excerpt.js'
+import { equal, isObject, type Json, member } from './json.js'
+import type { Link } from './link.js'
+import { eachPaced } from './pace.js'
+import { formatPointer } from './pointer.js'
+
+/** RFC 6902, with no extension. */
+export type PlainOperation = { op: 'add' | 'replace'; path: string; value: Json } | { op: 'remove'; path: string }
+
+/** Rows taken away and rows put in. A link edited in place is in both, at one position. */
+export interface RowChange {
+  rowsOut: readonly Row[]
+  rowsIn: readonly Row[]
+}
+
+/** Libraries refuse to follow these keys, or find them on every object. */
+const isTrap = (key: string): boolean => key in Object.prototype || key === 'prototype'
+
+/** Operations that turn `before` into `after`: objects key by key, and anything else as one value. */
+export function diffValues(path: string, before: Json | undefined, after: Json | undefined): PlainOperation[] {
+  if (equal(before, after)) return []
+  if (after === undefined) return [{ op: 'remove', path }]
+  if (before === undefined) return [{ op: 'add', path, value: after }]
+  const whole: PlainOperation[] = [{ op: 'replace', path, value: after }]
+  if (!isObject(before) || !isObject(after)) return whole
+  const changed = [...new Set([...Object.keys(before), ...Object.keys(after)])].filter(
+    (key) => !equal(member(before, key), member(after, key)),
+  )
+  if (changed.some(isTrap)) return whole
+  return changed.flatMap((key) => diffValues(path + formatPointer([key]), member(before, key), member(after, key)))
+}
+
+/**
+ * Follows a document through changes, knowing of it only the positions that they touch and how many other links stand
+ * before each. That is enough to say where each change happens by index.
+ */
+export class IndexTracker {
+  private readonly slots = new Map<string, number>()
+  /** A Fenwick tree: how many links stand before each position is a sum of few entries, and cheap to change. */
+  private readonly sums: Float64Array
+
+  constructor(positions: readonly string[], untouchedBefore: readonly number[], present: Iterable<Row>) {
+    this.sums = new Float64Array(positions.length + 2)
+    for (const [slot, position] of positions.entries()) {
+      this.slots.set(position, slot + 1)
+      this.add(slot + 1, untouchedBefore[slot] as number)
+    }
+    for (const row of present) this.add(this.slotOf(row) + 1, 1)
+  }
+
+  /** The patch that makes this change, which the tracker then counts as made. */
+  async follow({ rowsOut, rowsIn }: RowChange): Promise<PlainOperation[]> {
+    const replaced = new Map<string, Link>(rowsOut.map(({ position, link }) => [position, link]))
+    const refilled = new Set(rowsIn.map(({ position }) => position))
+    const patch: PlainOperation[] = []
+    await eachPaced(rowsOut, (row) => {
+      if (refilled.has(row.position)) return
+      patch.push({ op: 'remove', path: `/${this.indexOf(row)}` })
+      this.add(this.slotOf(row) + 1, -1)
+    })
+    await eachPaced(rowsIn, (row) => {
+      const before = replaced.get(row.position)
+      patch.push(...diffValues(`/${this.indexOf(row)}`, before, row.link))
+      if (!before) this.add(this.slotOf(row) + 1, 1)
+    })
+    return patch
+  }
+
+  private slotOf({ position }: Row): number {
+    return this.slots.get(position) as number
+  }
+
+  private add(from: number, amount: number): void {
+    for (let slot = from; slot < this.sums.length; slot += slot & -slot)
+      this.sums[slot] = (this.sums[slot] as number) + amount
+  }
+
+  private indexOf(row: Row): number {
+    let index = 0
+    for (let slot = this.slotOf(row); slot > 0; slot -= slot & -slot) index += this.sums[slot] as number
+    return index
+  }
+}
+
+/** One change with the effect of them all. */
+export async function combine(changes: readonly RowChange[]): Promise<RowChange> {
+  const rowsOut: Row[] = []
+  const rowsIn = new Map<string, Row>()
+  for (const change of changes) {
+    await eachPaced(change.rowsOut, (row) => rowsIn.delete(row.position) || rowsOut.push(row))
+    await eachPaced(change.rowsIn, (row) => rowsIn.set(row.position, row))
+  }
+  return { rowsOut, rowsIn: [...rowsIn.values()] }
+}
