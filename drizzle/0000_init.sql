@@ -63,6 +63,21 @@ CREATE TABLE "jobs" (
 	"payload" text NOT NULL
 );
 --> statement-breakpoint
+CREATE TABLE "keys" (
+	"id" text COLLATE "C" PRIMARY KEY NOT NULL,
+	"seq" bigint GENERATED ALWAYS AS IDENTITY (sequence name "keys_seq_seq" INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1),
+	"secret_hash" text COLLATE "C" NOT NULL,
+	"name" text NOT NULL,
+	"access" text NOT NULL,
+	"collections" text[],
+	"quota" bigint,
+	"used" bigint DEFAULT 0 NOT NULL,
+	"revoked" boolean DEFAULT false NOT NULL,
+	"created_at" timestamp (3) with time zone NOT NULL,
+	"expires_at" timestamp (3) with time zone,
+	CONSTRAINT "keys_secret_hash_unique" UNIQUE("secret_hash")
+);
+--> statement-breakpoint
 CREATE TABLE "links" (
 	"collection" bigint NOT NULL,
 	"version" bigint NOT NULL,
@@ -107,6 +122,8 @@ CREATE INDEX "files_by_seq" ON "files" USING btree ("seq");--> statement-breakpo
 CREATE INDEX "files_by_hash" ON "files" USING btree ("sha256");--> statement-breakpoint
 CREATE INDEX "files_by_expiry" ON "files" USING btree ("expires_at") WHERE expires_at is not null;--> statement-breakpoint
 CREATE INDEX "idempotency_by_age" ON "idempotency" USING btree ("created_at");--> statement-breakpoint
+CREATE INDEX "keys_by_seq" ON "keys" USING btree ("seq");--> statement-breakpoint
+CREATE INDEX "keys_by_collection" ON "keys" USING gin ("collections");--> statement-breakpoint
 CREATE INDEX "links_in_order" ON "links" USING btree ("collection","position") WHERE position > '';--> statement-breakpoint
 CREATE INDEX "links_by_file" ON "links" USING btree ("file");--> statement-breakpoint
 CREATE INDEX "releases_by_file" ON "releases" USING btree ("file");--> statement-breakpoint

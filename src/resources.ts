@@ -1,5 +1,6 @@
 import type { Database } from './db/connection.js'
 import type { Signer } from './keys/signer.js'
+import type { Metrics } from './metrics.js'
 import type { Settings } from './settings.js'
 import type { Storage } from './storage/storage.js'
 
@@ -10,6 +11,8 @@ export interface Resources {
   storage: Storage
   signer: Signer
   adminKey: string
+  metrics: Metrics
+  failingParts(): Promise<string[]>
   /** Fires when the instance begins to shut down. */
   stopping: AbortSignal
 }

@@ -10,10 +10,12 @@ import { buildApp } from './http/app.js'
 import { startBatchWorkers } from './http/batch/worker.js'
 import { loadAdminKey } from './keys/admin-key.js'
 import { Signer } from './keys/signer.js'
+import { createMetrics } from './metrics.js'
+import { readinessCheck } from './readiness.js'
 import { repeat } from './repeat.js'
 import type { Resources } from './resources.js'
 import type { Settings } from './settings.js'
-import { DiskStorage } from './storage/disk.js'
+import { openStorage } from './storage/open.js'
 import { sweep } from './sweeper.js'
 
 export interface Service {
@@ -54,19 +56,25 @@ export async function startService(settings: Settings): Promise<Service> {
     if (embedded) closers.push(() => embedded.stop())
     const database = connect(embedded?.url ?? (settings.databaseUrl as string), settings)
     closers.push(() => database.close())
+    const signer = new Signer(await migrate(database))
+    const storage = await openStorage(settings.storage)
     const resources: Resources = {
       settings,
       database,
       stopping: stopping.signal,
-      signer: new Signer(await migrate(database)),
-      storage: await DiskStorage.open(settings.storage),
+      signer,
+      storage,
+      metrics: createMetrics(database),
+      failingParts: readinessCheck(database, storage),
       adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),
     }
     const app = await buildApp(resources)
-    const reporting = (what: string) => (error: unknown) =>
+    const reporting = (what: string) => (error: unknown) => {
+      resources.metrics.backgroundFailures.inc({ work: what })
       app.log.error({ err: withoutQuery(error) }, `${what} failed`)
+    }
     const sweeper = repeat(() => sweep(resources), settings.sweepSeconds * 1000, reporting('clean-up'))
-    closers.push(sweeper.stop, startBatchWorkers(resources, reporting('an asynchronous batch')), () => app.close())
+    closers.push(sweeper.stop, startBatchWorkers(resources, reporting('batch')), () => app.close())
     await app.listen({ port: settings.port, host: settings.host })
     return {
       url: localUrl(app.server.address() as AddressInfo),

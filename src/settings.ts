@@ -44,6 +44,14 @@ function reader(env: Environment) {
 
 const isBaseUrl = (value: string): boolean => /^https?:\/\/[^\s?#@]+$/i.test(value) && URL.canParse(value)
 const isDatabaseUrl = (value: string): boolean => /^postgres(ql)?:\/\//.test(value)
+const originsIn = (list = ''): string[] =>
+  list
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .filter(Boolean)
+    .map((origin) => origin.replace(/\/$/, ''))
+const isOrigin = (value: string): boolean =>
+  value === '*' || (isBaseUrl(value) && !value.includes('*') && new URL(value).origin === value)
 const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug']
 
 /** Turns environment variables into checked settings. docs/settings.md describes each. */
@@ -62,11 +70,22 @@ export function readSettings(env: Environment) {
     databaseUrl: matching('DATABASE_URL', isDatabaseUrl, 'a URL such as postgres://user:password@host:5432/database'),
     listenUrl: matching('SHEAF_DATABASE_LISTEN_URL', isDatabaseUrl, 'a URL like DATABASE_URL'),
     databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 10, 3, 1000),
+    databaseTimeoutSeconds: integer('SHEAF_DATABASE_TIMEOUT_SECONDS', 120, 1, DAY),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
     storage: matching('SHEAF_STORAGE', (value) => !value.includes('://'), 'a folder') ?? resolve(dataDir, 'files'),
     adminKey: matching('SHEAF_ADMIN_KEY', (key) => /^[\x21-\x7e]+$/.test(key), 'printable ASCII without spaces'),
     publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),
     trustProxy: flag('SHEAF_TRUST_PROXY'),
+    corsOrigins: originsIn(
+      matching(
+        'SHEAF_CORS_ORIGINS',
+        (list) => originsIn(list).every(isOrigin),
+        'origins such as https://example.com, separated by commas, or *',
+      ),
+    ),
+    privateFiles: flag('SHEAF_PRIVATE_FILES'),
+    requestsPerMinute: integer('SHEAF_RATE_LIMIT', 300_000, 0),
+    stallSeconds: integer('SHEAF_STALL_SECONDS', 60, 1, DAY),
     logLevel: matching('SHEAF_LOG_LEVEL', (level) => LOG_LEVELS.includes(level), LOG_LEVELS.join(', or ')) ?? 'info',
     drainSeconds: integer('SHEAF_DRAIN_SECONDS', 25, 0, DAY),
     feedHeartbeatSeconds: integer('SHEAF_FEED_HEARTBEAT_SECONDS', 10, 1, DAY),

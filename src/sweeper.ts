@@ -6,13 +6,18 @@ import { collectTemporaryFiles } from './files/temporary.js'
 import { deleteExpiredRecords } from './keys/idempotency.js'
 import type { Resources } from './resources.js'
 
-/** One pass of clean-up. */
-export async function sweep({ database, storage, settings }: Resources): Promise<void> {
-  await deleteExpiredFiles(database)
-  await deleteExpiredBatches(database, settings.retention.batches)
-  await deleteExpiredVersions(database, settings.retention.history)
-  await deleteExpiredRecords(database, settings.retention.idempotency)
-  await collectTemporaryFiles(database, settings.retention)
-  await sweepBytes(database, storage)
-  await storage.discardOlderThan(new Date(Date.now() - settings.retention.uploads * 1000))
+/** One pass of clean-up. A step that fails does not keep the others from running; its error is thrown at the end. */
+export async function sweep({ database, storage, settings: { retention }, stopping }: Resources): Promise<void> {
+  const steps = [
+    () => deleteExpiredFiles(database),
+    () => deleteExpiredBatches(database, retention.batches),
+    () => deleteExpiredVersions(database, retention.history),
+    () => deleteExpiredRecords(database, retention.idempotency),
+    () => collectTemporaryFiles(database, retention),
+    () => sweepBytes(database, storage),
+    () => storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),
+  ]
+  const errors: unknown[] = []
+  for (const step of steps) if (!stopping.aborted) await step().catch((error) => errors.push(error))
+  if (errors.length) throw errors[0]
 }

@@ -23,8 +23,9 @@ export async function enqueue(tx: Tx, batch: Batch, payload: string, claim: stri
   await tx.sql`insert into jobs (batch, collections, payload) values (${batch.id}, ${batch.collections}::text[], ${payload})`
 }
 
-export async function hasJobs({ sql }: Db): Promise<boolean> {
-  return (await sql`select from jobs limit 1`).length > 0
+export async function countJobs({ sql }: Db): Promise<number> {
+  const [{ count }] = await sql<[{ count: number }]>`select count(*) from jobs`
+  return count
 }
 
 /** Locks the oldest job that nobody runs. Jobs that share a collection run in the order in which they came. */

@@ -1,21 +1,16 @@
 import type { Db } from '../db/connection.js'
+import { type FileRecord, findDownloadable } from '../files/records.js'
+import type { Caller } from '../keys/caller.js'
 import type { Row } from '../patch/excerpt.js'
 import { Problem } from '../problems.js'
 import type { Storage } from '../storage/storage.js'
 import { archiveNamer } from './archive-names.js'
 import { writeZip, type ZipEntry } from './zip-writer.js'
 
-interface StoredFile {
-  id: string
-  sha256: string
-  size: number
-  createdAt: Date
-}
-
 const vanished = (name: string): Problem =>
   new Problem('unavailable', `The bytes of "${name}" went missing while the archive was being made. Ask for it again.`)
 
-async function* allBytes(storage: Storage, { sha256, size }: StoredFile, name: string): AsyncGenerator<Uint8Array> {
+async function* allBytes(storage: Storage, { sha256, size }: FileRecord, name: string): AsyncGenerator<Uint8Array> {
   const source = await storage.read(sha256)
   if (!source) throw vanished(name)
   let read = 0
@@ -26,12 +21,19 @@ async function* allBytes(storage: Storage, { sha256, size }: StoredFile, name: s
   if (read !== size) throw vanished(name)
 }
 
-async function* entriesOf(db: Db, storage: Storage, pages: AsyncIterable<Row[]>): AsyncGenerator<ZipEntry> {
+async function* entriesOf(
+  db: Db,
+  caller: Caller,
+  storage: Storage,
+  pages: AsyncIterable<Row[]>,
+): AsyncGenerator<ZipEntry> {
   const pathFor = archiveNamer()
   for await (const rows of pages) {
-    const found = await db.sql<StoredFile[]>`
-      select id, sha256, size, created_at as "createdAt" from files
-      where id = any(${rows.map(({ link }) => link.file)}::text[])`
+    const found = await findDownloadable(
+      db,
+      caller,
+      rows.map(({ link }) => link.file),
+    )
     const files = new Map(found.map((file) => [file.id, file]))
     for (const { link } of rows) {
       const file = files.get(link.file)
@@ -42,6 +44,11 @@ async function* entriesOf(db: Db, storage: Storage, pages: AsyncIterable<Row[]>)
 }
 
 /** A zip of these links, with one stored file open at a time. It throws rather than end without one of them. */
-export function zipLinks(db: Db, storage: Storage, pages: AsyncIterable<Row[]>): AsyncGenerator<Buffer> {
-  return writeZip(entriesOf(db, storage, pages))
+export function zipLinks(
+  db: Db,
+  caller: Caller,
+  storage: Storage,
+  pages: AsyncIterable<Row[]>,
+): AsyncGenerator<Buffer> {
+  return writeZip(entriesOf(db, caller, storage, pages))
 }

@@ -1,24 +1,14 @@
 import { refusal } from '../batches/refusal.js'
-import { type Db, RetryTransaction } from '../db/connection.js'
+import { RetryTransaction } from '../db/connection.js'
 import { reportSpareBytes } from '../files/claims.js'
+import { type FileLink, linksTo, lockFilesForChange } from '../files/lookup.js'
 import { fileNotFound } from '../files/records.js'
+import { fileChangeRefusal, seesCollection } from '../keys/access.js'
 import { Problem, quote } from '../problems.js'
 import { commit } from './commit.js'
 import { unlinkEdit } from './edit.js'
 import { lockCollections } from './records.js'
 import type { WriteContext } from './write-context.js'
-
-export interface FileLink {
-  file: string
-  collection: string
-  name: string
-}
-
-export function linksTo({ sql }: Db, ids: string[]): Promise<FileLink[]> {
-  return sql<FileLink[]>`
-    select file, (select id from collections where pk = collection) as collection, name
-    from links where file = any(${ids}::text[])`
-}
 
 const collectionsOf = (links: readonly FileLink[]): string[] =>
   [...new Set(links.map((link) => link.collection))].sort()
@@ -42,26 +32,32 @@ export type DeleteMode = 'unlink' | 'refuse' | 'if-spare'
 
 /** Deletes all of these files or none. Their bytes are left to the sweeper, which runs after the commit. */
 export async function deleteFiles(context: WriteContext, ids: string[], mode: DeleteMode): Promise<void> {
-  const { tx } = context
-  const heads = await lockCollections(tx, mode === 'unlink' ? collectionsOf(await linksTo(tx, ids)) : [])
-  const found = await tx.sql<{ id: string; sha256: string }[]>`
-    select id, sha256 from files
-    where id = any(${ids}::text[]) and (expires_at is null or expires_at > now()) order by id for update`
+  const { tx, caller } = context
+  const linkedIn = mode === 'unlink' ? collectionsOf(await linksTo(tx, ids)) : []
+  const heads = await lockCollections(
+    tx,
+    linkedIn.filter((id) => seesCollection(caller, id)),
+  )
+  const found = await lockFilesForChange(tx, caller, ids)
   const links = await linksTo(tx, ids)
 
-  const existing = new Set(found.map(({ id }) => id))
+  const owners = new Map(found.map(({ id, owner }) => [id, owner]))
   const linksByFile = groupBy(links, 'file')
   const problems = new Map<number, Problem>()
   for (const [index, id] of ids.entries()) {
-    const own = linksByFile.get(id)
-    if (!existing.has(id)) problems.set(index, fileNotFound(id))
-    else if (own && mode !== 'unlink') problems.set(index, stillLinked(own, mode))
+    const own = linksByFile.get(id) ?? []
+    const owner = owners.get(id)
+    const problem =
+      (owner === undefined ? fileNotFound(id) : fileChangeRefusal(caller, owner, collectionsOf(own))) ??
+      (own.length && mode !== 'unlink' ? stillLinked(own, mode) : undefined)
+    if (problem) problems.set(index, problem)
   }
   if (problems.size && ids.length === 1) throw problems.get(0)
   if (problems.size) {
     const failures = new Map([...problems].map(([index, { code, detail }]) => [index, { code, detail }]))
     const labels = ids.map((id) => ({ op: 'remove', path: `/files/${id}` }))
-    throw refusal(labels, failures, links.length && mode === 'refuse' ? { collections: collectionsOf(links) } : {})
+    const named = [...problems.values()].flatMap(({ options }) => options.members?.collections ?? [])
+    throw refusal(labels, failures, named.length ? { collections: [...new Set(named)].sort() } : {})
   }
 
   const linksByCollection = groupBy(links, 'collection')

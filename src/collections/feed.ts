@@ -26,6 +26,14 @@ async function newVersions(database: Database, id: string, since: number): Promi
   return shared.get(key)
 }
 
+export interface FeedOptions {
+  since: number
+  idleMs: number
+  signal: AbortSignal
+  /** Throws if the reader may no longer read. It runs after each read, before anything is handed on. */
+  checkAccess(): Promise<void>
+}
+
 /**
  * Every version after `since`, once and in order, until `signal` fires; and undefined after each `idleMs` of quiet.
  * Announcements only wake it. What it yields is read from history, so a lost one causes a delay and never a gap.
@@ -33,7 +41,7 @@ async function newVersions(database: Database, id: string, since: number): Promi
 export async function* followVersions(
   database: Database,
   head: Head,
-  { since, idleMs, signal }: { since: number; idleMs: number; signal: AbortSignal },
+  { since, idleMs, signal, checkAccess }: FeedOptions,
 ): AsyncGenerator<VersionPatch | undefined> {
   let isStale = true
   let resume = (): void => {}
@@ -52,9 +60,9 @@ export async function* followVersions(
   try {
     for (let seen = since; !signal.aborted; ) {
       isStale = false
-      const found = await newVersions(database, head.id, seen).catch((error) =>
-        databaseOutage(error) ? undefined : Promise.reject(error),
-      )
+      const found = await newVersions(database, head.id, seen)
+        .then((versions) => checkAccess().then(() => versions))
+        .catch((error) => (databaseOutage(error) ? undefined : Promise.reject(error)))
       yield* found ?? []
       seen = found?.at(-1)?.version ?? seen
       if (!isStale) await pause(found ? idleMs : RETRY_MS)

@@ -42,14 +42,12 @@ export class FileCatalog implements FileSource {
 
   async load(references: Iterable<string> = []): Promise<void> {
     await eachPaced(references, (reference) => this.source(reference))
+    const { tx, caller } = this.context
     const ids = [...this.missingIds]
     const hashes = [...this.missingHashes]
     this.missingIds.clear()
     this.missingHashes.clear()
-    const [found, matches] = await Promise.all([
-      lockFiles(this.context.tx, ids),
-      lockFilesByHash(this.context.tx, hashes),
-    ])
+    const [found, matches] = await Promise.all([lockFiles(tx, caller, ids), lockFilesByHash(tx, caller, hashes)])
     for (const id of ids) this.byId.set(id, null)
     for (const hash of hashes) this.byHash.set(hash, null)
     for (const file of found) this.byId.set(file.id, file)

@@ -1,4 +1,4 @@
-import { and, asc, eq, gt, sql } from 'drizzle-orm'
+import { and, asc, eq, gt, inArray, sql } from 'drizzle-orm'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { collections } from '../db/schema.js'
 import type { Caller } from '../keys/caller.js'
@@ -43,6 +43,7 @@ export async function getCollection(db: Db, id: string): Promise<Collection> {
 
 export function listCollections(
   { orm }: Db,
+  caller: Caller,
   page: { limit: number; after?: string; q?: string },
 ): Promise<Collection[]> {
   const { limit, after = '', q } = page
@@ -51,7 +52,14 @@ export function listCollections(
   return orm
     .select()
     .from(collections)
-    .where(and(eq(collections.deleted, false), gt(collections.id, after), matches))
+    .where(
+      and(
+        eq(collections.deleted, false),
+        gt(collections.id, after),
+        matches,
+        caller.collections ? inArray(collections.id, caller.collections) : undefined,
+      ),
+    )
     .orderBy(asc(collections.id))
     .limit(limit)
 }
@@ -118,13 +126,14 @@ export async function updateCollection(
   return updated as Collection
 }
 
-/** Its links and history go with it, so there is no version to commit. Its files stay. */
-export async function deleteCollection(tx: Tx, { pk }: Head): Promise<void> {
+/** Its links and history go with it, so there is no version to commit. Its files stay, and keys lose it. */
+export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> {
   tx.topics.add(collectionTopic({ pk }))
   await tx.sql`
     with dropped as (delete from links where collection = ${pk} returning file),
       released as (insert into releases (file) select distinct file from dropped),
-      forgotten as (delete from versions where collection = ${pk})
+      forgotten as (delete from versions where collection = ${pk}),
+      lost as (update keys set collections = array_remove(collections, ${id}) where collections @> array[${id}::text])
     update collections set deleted = true, name = '', meta = '{}', count = 0, size = 0 where pk = ${pk}`
 }
 

@@ -8,9 +8,9 @@ import { replaceEdit } from './replace-edit.js'
 import type { WriteContext } from './write-context.js'
 
 /** Makes the document equal to an earlier version. */
-export async function revertEdit({ tx }: WriteContext, head: Head, version: number): Promise<Edit> {
+export async function revertEdit({ tx, caller }: WriteContext, head: Head, version: number): Promise<Edit> {
   const links = (await readRows(tx, head, { version })).map(({ link }) => link)
-  const found = await lockFiles(tx, [...new Set(links.map(({ file }) => file))])
+  const found = await lockFiles(tx, caller, [...new Set(links.map(({ file }) => file))])
   const usable = new Set(found.filter(isLinkable).map(({ id }) => id))
   const files = links.filter(({ file }) => !usable.has(file)).map(({ file, name }) => ({ file, name }))
   if (!files.length) return replaceEdit(tx, head, links, NO_FILTER)

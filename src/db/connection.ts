@@ -29,6 +29,7 @@ export interface Database extends Db {
 export interface ConnectionSettings {
   databaseConnections: number
   preparedStatements: boolean
+  databaseTimeoutSeconds: number
   listenUrl?: string
 }
 
@@ -66,6 +67,8 @@ export function connect(url: string, settings: ConnectionSettings): Database {
         ...options,
         prepare: settings.preparedStatements,
         connect_timeout: 3,
+        query_timeout: settings.databaseTimeoutSeconds,
+        queue_timeout: settings.databaseTimeoutSeconds,
         backoff: () => 0.2,
         fetch_types: false,
         onnotice: () => {},

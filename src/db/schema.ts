@@ -11,6 +11,7 @@ import {
   text,
   timestamp,
 } from 'drizzle-orm/pg-core'
+import type { Access } from '../keys/caller.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Counts } from '../patch/net-change.js'
 
@@ -23,6 +24,24 @@ export const secrets = pgTable('secrets', {
   name: text('name').primaryKey(),
   value: text('value').notNull(),
 })
+
+export const keys = pgTable(
+  'keys',
+  {
+    id: bytewise('id').primaryKey(),
+    seq: whole('seq').generatedAlwaysAsIdentity(),
+    secretHash: bytewise('secret_hash').notNull().unique(),
+    name: text('name').notNull(),
+    access: text('access').$type<Access>().notNull(),
+    collections: text('collections').array(),
+    quota: whole('quota'),
+    used: whole('used').notNull().default(0),
+    revoked: boolean('revoked').notNull().default(false),
+    createdAt: time('created_at').notNull(),
+    expiresAt: time('expires_at'),
+  },
+  (table) => [index('keys_by_seq').on(table.seq), index('keys_by_collection').using('gin', table.collections)],
+)
 
 export const files = pgTable(
   'files',

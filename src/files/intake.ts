@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto'
 import type { Db, Tx } from '../db/connection.js'
 import { newId } from '../ids.js'
+import type { Caller } from '../keys/caller.js'
+import { quotaExceeded } from '../keys/store.js'
 import { Problem, quote } from '../problems.js'
 import type { Settings } from '../settings.js'
 import type { Storage } from '../storage/storage.js'
@@ -18,36 +20,38 @@ export interface Upload {
   sha256: string
 }
 
-export function fileTooLarge(name: string, maxBytes: number): Problem {
-  return new Problem('file_too_large', `${quote(name)} is larger than the limit of ${maxBytes} bytes for one file.`)
-}
-
 /** Sees one request's bytes into storage: `receive` each, `keep` all, `hold` them in the transaction, always `close`. */
 export class Intake {
   /** Names this request's claim on its bytes. */
   readonly id = newId()
   private readonly staged = new Map<string, string>()
   private hasClaim = false
+  private received = 0
 
   constructor(
     private readonly db: Db,
     private readonly storage: Storage,
     private readonly settings: Settings,
+    /** Its quota is charged when the write commits. Here it only stops what could never fit. */
+    private readonly caller: Caller,
   ) {}
 
   async receive(
     source: AsyncIterable<Uint8Array>,
     given: { field: string; name: string; type?: string },
   ): Promise<Upload> {
-    const { fileBytes, nameBytes } = this.settings.limits
-    const name = checkFileName(given.name, nameBytes)
+    const name = checkFileName(given.name, this.settings.limits.nameBytes)
     const id = newId()
     const hash = createHash('sha256')
     let size = 0
+    const count = (bytes: number): void => {
+      size += bytes
+      this.received += bytes
+      this.checkRoom(name, size, this.received)
+    }
     async function* measured(): AsyncGenerator<Uint8Array> {
       for await (const chunk of source) {
-        size += chunk.length
-        if (size > fileBytes) throw fileTooLarge(name, fileBytes)
+        count(chunk.length)
         hash.update(chunk)
         yield chunk
       }
@@ -56,6 +60,14 @@ export class Intake {
     const sha256 = hash.digest('hex')
     this.staged.set(id, sha256)
     return { id, field: given.field, name, type: fileType(name, given.type), size, sha256 }
+  }
+
+  checkRoom(name: string, size: number, total = size): void {
+    const { fileBytes } = this.settings.limits
+    const { quota, used } = this.caller
+    if (size > fileBytes)
+      throw new Problem('file_too_large', `${quote(name)} is larger than the limit of ${fileBytes} bytes for one file.`)
+    if (quota !== null && used + total > quota) throw quotaExceeded(this.caller)
   }
 
   /** Makes the bytes durable. It comes before the transaction, so that no row ever names bytes that are not there. */

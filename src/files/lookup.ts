@@ -1,7 +1,8 @@
 import type { Db, Tx } from '../db/connection.js'
-import type { FileRef } from './records.js'
+import type { Caller } from '../keys/caller.js'
+import { existsFor, type FileRef } from './records.js'
 
-/** What a write to a collection needs to know of a file. */
+/** What a collection needs to know of a file. */
 export interface FileFacts extends FileRef {
   type: string
   size: number
@@ -15,34 +16,52 @@ export function isLinkable({ expiresAt, remainingDownloads }: FileFacts): boolea
   return expiresAt === null && remainingDownloads === null
 }
 
-const facts = ({ sql }: Db) => sql`id, name, owner, private, type, size, sha256, expires_at as "expiresAt",
-  remaining_downloads as "remainingDownloads"`
-const isLive = ({ sql }: Db) => sql`(expires_at is null or expires_at > now())`
+const facts = ({ sql }: Db) => sql`
+  id, name, owner, private, type, size, sha256, expires_at as "expiresAt", remaining_downloads as "remainingDownloads"`
 
-export function findFiles(db: Db, ids: string[]): Promise<FileFacts[]> {
-  return db.sql<FileFacts[]>`select ${facts(db)} from files where id = any(${ids}::text[])`
+const withIds = (db: Db, caller: Caller, ids: string[]) => db.sql`
+  select ${facts(db)} from files where id = any(${ids}::text[]) and ${existsFor(db, caller)}`
+
+export function findFiles(db: Db, caller: Caller, ids: string[]): Promise<FileFacts[]> {
+  return db.sql<FileFacts[]>`${withIds(db, caller, ids)}`
 }
 
-/** The files that exist, locked against deletion until the transaction ends. */
-export async function lockFiles(tx: Tx, ids: string[]): Promise<FileFacts[]> {
-  if (!ids.length) return []
-  return tx.sql<FileFacts[]>`select ${facts(tx)} from files
-    where id = any(${ids}::text[]) and ${isLive(tx)} order by id for key share`
+/** The files that exist for the caller, locked against deletion until the transaction ends. */
+export async function lockFiles(tx: Tx, caller: Caller, ids: string[]): Promise<FileFacts[]> {
+  return ids.length ? tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by id for key share` : []
+}
+
+/** The same, locked against being linked too. */
+export function lockFilesForChange(tx: Tx, caller: Caller, ids: string[]): Promise<FileFacts[]> {
+  return tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by id for update`
 }
 
 /** One file for each hash that has any, locked so that its bytes stay. A private one is preferred. */
-export async function lockFilesByHash(tx: Tx, hashes: string[]): Promise<FileFacts[]> {
+export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]): Promise<FileFacts[]> {
   if (!hashes.length) return []
   return tx.sql<FileFacts[]>`
     select found.* from unnest(${hashes}::text[]) as wanted(hash) cross join lateral (
-      select ${facts(tx)} from files where sha256 = hash and ${isLive(tx)}
+      select ${facts(tx)} from files where sha256 = hash and ${existsFor(tx, caller)}
       order by private desc limit 1 for key share
     ) found`
 }
 
+/** Whoever may see them. It is for files that the caller has just had in a link. */
 export async function describeFiles(db: Db, ids: string[]): Promise<(FileFacts & { isLinked: boolean })[]> {
   if (!ids.length) return []
   return db.sql<(FileFacts & { isLinked: boolean })[]>`
     select ${facts(db)}, (select true from links where file = files.id limit 1) is not null as "isLinked"
     from files where id = any(${ids}::text[])`
+}
+
+export interface FileLink {
+  file: string
+  collection: string
+  name: string
+}
+
+export function linksTo({ sql }: Db, ids: string[]): Promise<FileLink[]> {
+  return sql<FileLink[]>`
+    select file, (select id from collections where pk = collection) as collection, name
+    from links where file = any(${ids}::text[])`
 }

@@ -1,6 +1,6 @@
-import { and, desc, eq, lt, type SQL, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
-import { files } from '../db/schema.js'
+import { seesCollection, seesFile } from '../keys/access.js'
+import type { Caller } from '../keys/caller.js'
 import { Problem, quote } from '../problems.js'
 import type { Upload } from './intake.js'
 
@@ -24,15 +24,19 @@ export interface FileRecord extends FileRef {
 
 export type FileOptions = Pick<FileRecord, 'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads'>
 
+export const recordColumns = ({ sql }: Db) => sql`
+  id, name, owner, private, type, size, sha256, temporary, remaining_downloads as "remainingDownloads",
+  to_char(created_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "createdAt",
+  to_char(expires_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "expiresAt"`
+
 /** An expired file is gone at once, though its row stays until the next clean-up. */
-export const isLive = sql`(${files.expiresAt} is null or ${files.expiresAt} > now())`
+const isLive = ({ sql }: Db) => sql`(expires_at is null or expires_at > now())`
+
+/** A condition on `files`. */
+export const existsFor = (db: Db, caller: Caller) => db.sql`${isLive(db)} and ${seesFile(db, caller)}`
 
 export function toRef({ id, name, owner, private: isPrivate }: FileRef): FileRef {
   return { id, name, owner, private: isPrivate }
-}
-
-export function toRecord({ seq: _seq, createdAt, expiresAt, ...row }: typeof files.$inferSelect): FileRecord {
-  return { ...row, createdAt: createdAt.toISOString(), expiresAt: expiresAt?.toISOString() ?? null }
 }
 
 export function newFile({ id, name, type, size, sha256 }: Omit<Upload, 'field'>, options: FileOptions): FileRecord {
@@ -47,58 +51,56 @@ export function fileNotFound(id: string): Problem {
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
   await tx.sql`
-    with made as (insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
-    select * from json_to_recordset(${JSON.stringify(records)}::text::json) as given(
-      id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
-      "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
-    on conflict (id) do nothing returning id, temporary)
+    with made as (
+      insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
+      select * from json_to_recordset(${JSON.stringify(records)}::text::json) as given(
+        id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
+        "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
+      on conflict (id) do nothing returning id, temporary
+    )
     insert into releases (file, from_link) select id, false from made where temporary`
 }
 
-export async function getFile({ orm }: Db, id: string): Promise<FileRecord> {
-  const [row] = await orm
-    .select()
-    .from(files)
-    .where(and(eq(files.id, id), isLive))
-  if (!row) throw fileNotFound(id)
-  return toRecord(row)
+export async function getFile(db: Db, caller: Caller, id: string): Promise<FileRecord> {
+  const [file] = await db.sql<
+    FileRecord[]
+  >`select ${recordColumns(db)} from files where id = ${id} and ${existsFor(db, caller)}`
+  if (!file) throw fileNotFound(id)
+  return file
 }
 
-export interface FileFilter {
+/** Whoever knows its id may download a file that is not private. */
+export function findDownloadable(db: Db, caller: Caller, ids: string[]): Promise<FileRecord[]> {
+  return db.sql<FileRecord[]>`
+    select ${recordColumns(db)} from files
+    where id = any(${ids}::text[]) and ${isLive(db)} and (not private or ${seesFile(db, caller)})`
+}
+
+export interface FileSearch {
   q?: string
   type?: string
   sha256?: string
   linked?: boolean
   collection?: string
+  limit: number
+  /** The `seq` of the last file of the page before. */
+  before?: number
 }
 
-function conditions({ q, type, sha256, linked, collection }: FileFilter): (SQL | undefined)[] {
-  const essence = sql`split_part(${files.type}, ';', 1)`
-  const wanted = type?.toLowerCase().replace(/\/\*?$|;.*/, '')
-  return [
-    q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
-    wanted ? sql`${wanted} in (${essence}, split_part(${files.type}, '/', 1))` : undefined,
-    sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
-    linked === undefined
-      ? undefined
-      : sql`${linked ? sql`` : sql`not`} exists (select from links where file = ${files.id})`,
-    collection
-      ? sql`${files.id} in (select file from links where collection = (select pk from collections where id = ${collection}))`
-      : undefined,
-  ]
-}
-
-/** Newest first. `before` is the `seq` of the last file of the page before. */
-export async function listFiles(
-  { orm }: Db,
-  filter: FileFilter,
-  { limit, before }: { limit: number; before?: number },
-): Promise<{ seq: number; file: FileRecord }[]> {
-  const rows = await orm
-    .select()
-    .from(files)
-    .where(and(isLive, ...conditions(filter), before === undefined ? undefined : lt(files.seq, before)))
-    .orderBy(desc(files.seq))
-    .limit(limit)
-  return rows.map((row) => ({ seq: row.seq, file: toRecord(row) }))
+/** Newest first. */
+export async function listFiles(db: Db, caller: Caller, search: FileSearch): Promise<(FileRecord & { seq: number })[]> {
+  const { sql } = db
+  const { q, sha256, linked, collection, limit, before } = search
+  if (collection && !seesCollection(caller, collection)) return []
+  const type = search.type?.toLowerCase().replace(/\/\*?$|;.*/, '')
+  const none = sql``
+  return sql<(FileRecord & { seq: number })[]>`
+    select seq, ${recordColumns(db)} from files where ${existsFor(db, caller)}
+      ${q ? sql`and strpos(lower(normalize(name)), lower(normalize(${q}))) > 0` : none}
+      ${type ? sql`and ${type} in (split_part(type, ';', 1), split_part(type, '/', 1))` : none}
+      ${sha256 ? sql`and sha256 = ${sha256.toLowerCase()}` : none}
+      ${linked === undefined ? none : sql`and ${linked ? none : sql`not`} exists (select from links where file = files.id)`}
+      ${collection ? sql`and id in (select file from links where collection = (select pk from collections where id = ${collection}))` : none}
+      ${before === undefined ? none : sql`and seq < ${before}`}
+    order by seq desc limit ${limit}`
 }

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import type { IncomingMessage } from 'node:http'
 import fastify, {
   type FastifyInstance,
   type FastifyReply,
@@ -9,14 +10,23 @@ import fastify, {
 import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
 import { encodeRawBytes, manageConnections } from './connections.js'
+import { registerCors } from './cors.js'
 import { dispatch } from './dispatch.js'
 import { problemAnswer, refuseMalformed, toProblem } from './errors.js'
 import { asksFor } from './input/headers.js'
 import { registerOpenApi } from './openapi.js'
 import { problemPage } from './pages.js'
+import { createThrottle } from './rate-limit.js'
 import { routerPath } from './route.js'
 import { routes } from './routes/index.js'
 import { send } from './send.js'
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** The id of the key that it came with, once that is known. */
+    keyId: string
+  }
+}
 
 const METHODS: HTTPMethods[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
 
@@ -31,11 +41,22 @@ function noSuchRoute(app: FastifyInstance, { method, url }: FastifyRequest): Pro
   return new Problem('method_not_allowed', `This path takes ${allow}, not ${method}.`, { headers: { allow } })
 }
 
-/** A URL can hold a token, so the log has the route's pattern and the id in it. */
-function logAnswer(request: FastifyRequest, reply: FastifyReply): void {
+/** A URL can hold a token, so the log has the route's pattern, and the id in it unless that could be a mistaken secret. */
+function recordAnswer({ metrics }: Resources, request: FastifyRequest, reply: FastifyReply): void {
   const { id } = (request.params ?? {}) as { id?: string }
-  const entry = { method: request.method, route: request.routeOptions.url, id, status: reply.statusCode }
-  request.log.info({ ...entry, ms: Math.round(reply.elapsedTime) }, 'answered')
+  const labels = { method: request.method, route: request.routeOptions.url ?? 'none', status: reply.statusCode }
+  const subject = labels.route.startsWith('/keys') ? undefined : id
+  metrics.requests.observe(labels, reply.elapsedTime / 1000)
+  request.log.info(
+    { ...labels, id: subject, keyId: request.keyId || undefined, ms: Math.round(reply.elapsedTime) },
+    'answered',
+  )
+}
+
+/** A proxy's id is kept, so that its log and this one can be read together. */
+function requestId({ headers }: IncomingMessage): string {
+  const given = String(headers['x-request-id'] ?? '')
+  return /^[\w.-]{1,64}$/.test(given) ? given : randomUUID()
 }
 
 export async function buildApp(resources: Resources): Promise<FastifyInstance> {
@@ -44,12 +65,14 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     const problem = toProblem(error)
     if (problem.status >= 500) request.log.error({ err: problem.cause ?? problem }, problem.code)
     const asPage = request.routeOptions.config?.route?.hasPages && asksFor(request.headers, 'text/html')
-    return send(reply, asPage ? problemPage(problem, request) : await problemAnswer(problem), settings.limits)
+    return send(reply, asPage ? problemPage(problem, request) : await problemAnswer(problem), settings)
   }
   const app = fastify({
     logger: { level: settings.logLevel, serializers: { req: ({ method }) => ({ method }) } },
     logController: new LogController({ disableRequestLogging: true }),
-    genReqId: () => randomUUID(),
+    genReqId: requestId,
+    // Requests that still arrive while it drains are served, with `Connection: close`.
+    return503OnClosing: false,
     trustProxy: settings.trustProxy,
     rewriteUrl: encodeRawBytes,
     frameworkErrors: (error, request, reply) => void sendError(error, request, reply),
@@ -63,7 +86,10 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
   app.setErrorHandler(sendError)
   app.setNotFoundHandler((request, reply) => sendError(noSuchRoute(app, request), request, reply))
   app.addHook('onRequest', async (request, reply) => void reply.header('x-request-id', request.id))
-  app.addHook('onResponse', async (request, reply) => logAnswer(request, reply))
+  app.addHook('onResponse', async (request, reply) => recordAnswer(resources, request, reply))
+  app.decorateRequest('keyId', '')
+  await registerCors(app, settings)
+  const throttle = await createThrottle(app, settings.requestsPerMinute)
   await registerOpenApi(app, settings)
 
   for (const route of routes)
@@ -73,8 +99,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
         url: routerPath(route),
         config: { route },
         exposeHeadRoute: false,
-        handler: async (request, reply) =>
-          send(reply, await dispatch(resources, route, request, reply), settings.limits),
+        handler: async (_request, reply) => send(reply, await dispatch(resources, throttle, route, reply), settings),
       })
   return app
 }

@@ -1,9 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http'
+import { collectionNotFound } from '../collections/records.js'
+import { requireAccess, requireUnscoped, seesCollection } from '../keys/access.js'
 import { type Caller, NOBODY, ROOT } from '../keys/caller.js'
 import { sameSecret } from '../keys/signer.js'
+import { findCaller } from '../keys/store.js'
 import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
-import type { Route } from './route.js'
+import type { Call, Route } from './route.js'
 import type { Urls } from './urls.js'
 
 function credentials({ authorization = '' }: IncomingHttpHeaders): { isBasic: boolean; secret: string } | undefined {
@@ -14,31 +17,56 @@ function credentials({ authorization = '' }: IncomingHttpHeaders): { isBasic: bo
   return { isBasic: true, secret: pair.slice(pair.indexOf(':') + 1) }
 }
 
-export function unauthorized(detail: string, mayPrompt: boolean): Problem {
-  // A Basic challenge opens the browser's password box, which a script that sent a token does not want.
+/** For a request that has no valid key, and no valid signature if it has one at all. */
+export function unauthorized(headers: IncomingHttpHeaders, signature?: string): Problem {
+  const given = credentials(headers)
+  const noKey = given
+    ? 'This key is not valid. It may have expired, or been revoked.'
+    : 'Send a key, as "Authorization: Bearer <key>" or as the Basic password.'
+  // A Basic challenge opens the browser's password box, which suits only someone who could type a key there.
+  const mayPrompt = !signature && given?.isBasic !== false
   const challenge = `${mayPrompt ? 'Basic realm="Sheaf", charset="UTF-8", ' : ''}Bearer realm="Sheaf"`
+  const detail = signature ? 'This signed URL has expired, or is not whole. Ask for a new one.' : noKey
   return new Problem('unauthorized', detail, { headers: { 'www-authenticate': challenge } })
 }
 
-/** Browsers resend Basic credentials by themselves, so another site's form could write with them. */
-function refuseForeignOrigin({ origin }: IncomingHttpHeaders, urls: Urls): void {
-  if (origin === undefined || origin === urls.origin || origin === new URL(urls.base).origin) return
+/** Browsers resend Basic credentials by themselves, so another site's form could write with them. `*` allows no such site. */
+function refuseForeignOrigin({ origin }: IncomingHttpHeaders, urls: Urls, allowed: readonly string[]): void {
+  if (origin === undefined || [urls.origin, new URL(urls.base).origin, ...allowed].includes(origin)) return
   const detail =
-    'A write with Basic credentials came from another origin. Send the key as a Bearer token, or allow that origin in SHEAF_CORS_ORIGINS.'
+    'A write with Basic credentials came from another origin. Send the key as a Bearer token, or name that origin in SHEAF_CORS_ORIGINS.'
   throw new Problem('origin_refused', detail)
 }
 
+async function keyIn({ adminKey, database }: Resources, headers: IncomingHttpHeaders): Promise<Caller | undefined> {
+  const secret = credentials(headers)?.secret
+  return secret === undefined ? undefined : sameSecret(secret, adminKey) ? ROOT : findCaller(database, secret)
+}
+
+export async function requireKey(resources: Resources, headers: IncomingHttpHeaders): Promise<Caller> {
+  const caller = await keyIn(resources, headers)
+  if (!caller) throw unauthorized(headers)
+  return caller
+}
+
 export async function authenticate(
-  { adminKey }: Resources,
+  resources: Resources,
   route: Route,
-  request: { headers: IncomingHttpHeaders; urls: Urls },
+  { headers, urls }: Pick<Call, 'headers' | 'urls'>,
 ): Promise<Caller> {
   if (route.access === 'public') return NOBODY
-  const given = credentials(request.headers)
-  const caller = given && sameSecret(given.secret, adminKey) ? ROOT : undefined
-  if (route.access === 'optional') return caller ?? NOBODY
-  if (!given) throw unauthorized('Send a key, as "Authorization: Bearer <key>" or as the Basic password.', true)
-  if (!caller) throw unauthorized('This key is not valid.', given.isBasic)
-  if (given.isBasic && 'write' in route) refuseForeignOrigin(request.headers, request.urls)
+  if (route.access === 'optional') return (await keyIn(resources, headers)) ?? NOBODY
+  const caller = await requireKey(resources, headers)
+  if ('write' in route && credentials(headers)?.isBasic)
+    refuseForeignOrigin(headers, urls, resources.settings.corsOrigins)
   return caller
+}
+
+/** Every request passes here, over HTTP or in a batch. A route under `/collections/:id` is scoped without having to ask. */
+export function authorize(route: Route, caller: Caller, params: Record<string, unknown>): void {
+  if (route.access === 'public' || route.access === 'optional') return
+  const id = String(params.id)
+  if (route.url.startsWith('/collections/:id') && !seesCollection(caller, id)) throw collectionNotFound(id)
+  requireAccess(caller, route.access)
+  if ('write' in route && ['/collections', '/collections/:id'].includes(route.url)) requireUnscoped(caller)
 }

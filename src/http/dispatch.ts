@@ -1,34 +1,40 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Intake } from '../files/intake.js'
+import { requireAccess } from '../keys/access.js'
+import { NOBODY } from '../keys/caller.js'
+import { chargeQuota, currentCaller } from '../keys/store.js'
 import type { Resources } from '../resources.js'
-import { authenticate } from './auth.js'
+import { authenticate, authorize } from './auth.js'
 import { formOf, readBody } from './input/body.js'
 import { expiryOf } from './input/expiry.js'
 import { checkParams, parseQuery } from './input/validate.js'
-import { type Answer, type Call, namedParams, type Route } from './route.js'
+import type { Throttle } from './rate-limit.js'
+import { type Answer, type Call, namedParams, type Route, type WriteRoute } from './route.js'
 import { idempotencyKey, runWrite } from './run-write.js'
 import { requestOrigin, Urls } from './urls.js'
 
 /** Everything about a request but its body. */
-async function callFor(
-  resources: Resources,
-  route: Route,
-  request: FastifyRequest,
-): Promise<Call<never, never, undefined>> {
+type Opening = Call<Record<string, string>, Record<string, unknown>, undefined>
+
+async function open(resources: Resources, throttle: Throttle, route: Route, request: FastifyRequest): Promise<Opening> {
   const { method, headers, url } = request
-  const isWrite = 'write' in route
   const origin = requestOrigin(
     request.protocol,
     request.host || `${resources.settings.host}:${request.socket.localPort}`,
   )
   const urls = new Urls(resources.settings.publicUrl ?? origin, origin, resources)
+  const caller = await authenticate(resources, route, { headers, urls })
+  const params = namedParams(route, request.params as Record<string, string>)
+  request.keyId = caller.id
+  await throttle(request)
+  authorize(route, caller, params)
   return {
     method,
     headers,
     urls,
-    caller: await authenticate(resources, route, { headers, urls }),
-    params: checkParams(route.params, namedParams(route, request.params as Record<string, string>)) as never,
-    query: parseQuery(route.query, url.includes('?') ? url.slice(url.indexOf('?')) : '', isWrite) as never,
+    caller,
+    params: checkParams(route.params, params),
+    query: parseQuery(route.query, url.includes('?') ? url.slice(url.indexOf('?')) : '', 'write' in route),
     form: formOf(route.body, request.raw),
     body: undefined,
     uploads: [],
@@ -37,33 +43,46 @@ async function callFor(
   }
 }
 
-/** Runs a route for an HTTP request. No transaction is open while the client is still sending. */
-export async function dispatch(
-  resources: Resources,
-  route: Route,
-  request: FastifyRequest,
-  reply: FastifyReply,
-): Promise<Answer> {
-  const opening = await callFor(resources, route, request)
-  if ('read' in route) return route.read(opening)
-  const { database, storage, settings } = resources
+/** No transaction is open while the client is still sending. */
+async function write(route: WriteRoute, opening: Opening, { raw: response, request }: FastifyReply): Promise<Answer> {
+  const { database, storage, settings, metrics } = opening.resources
+  // A repeat gets its first answer, whatever has changed since.
+  const mayBeRepeat = idempotencyKey(route, opening) !== undefined
   if (opening.form === 'multipart' || opening.form === 'raw') {
+    requireAccess(opening.caller, 'write')
     expiryOf(opening.headers)
-    // A repeat gets its first answer, whatever has changed since.
-    if (idempotencyKey(route, opening) === undefined) await route.beforeUpload?.(opening)
+    if (!mayBeRepeat) await route.beforeUpload?.(opening)
   }
-  const intake = new Intake(database, storage, settings)
+  const intake = new Intake(database, storage, settings, mayBeRepeat ? { ...opening.caller, used: 0 } : opening.caller)
   try {
     const call: Call = {
       ...opening,
-      ...(await readBody(route.body, opening, { request: request.raw, response: reply.raw, intake })),
+      ...(await readBody(route.body, opening, { request: request.raw, response, intake })),
     }
+    const bytes = call.uploads.reduce((sum, { size }) => sum + size, 0)
+    metrics.receivedBytes.inc(bytes)
     if (!call.query.dryRun) await intake.keep()
     return await database.transaction(async (tx) => {
+      // A body can take long to arrive, and the key may have been revoked meanwhile.
+      const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
+      authorize(route, caller, call.params)
       await intake.hold(tx)
-      return runWrite(route, { ...call, db: tx, claim: intake.id })
+      const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id })
+      if (!call.query.dryRun && !answer.headers?.['idempotent-replayed']) await chargeQuota(tx, caller, bytes)
+      return answer
     })
   } finally {
     await intake.close()
   }
+}
+
+/** Runs a route for an HTTP request. */
+export async function dispatch(
+  resources: Resources,
+  throttle: Throttle,
+  route: Route,
+  reply: FastifyReply,
+): Promise<Answer> {
+  const opening = await open(resources, throttle, route, reply.request)
+  return 'read' in route ? route.read(opening) : write(route, opening, reply)
 }

@@ -2,6 +2,7 @@ import contentDisposition from 'content-disposition'
 import parseRange from 'range-parser'
 import { countDownload, DAY_MS } from '../files/expiry.js'
 import { type FileRecord, getFile } from '../files/records.js'
+import { ROOT } from '../keys/caller.js'
 import { baseName } from '../patch/names.js'
 import { Problem } from '../problems.js'
 import type { ByteRange } from '../storage/storage.js'
@@ -79,6 +80,6 @@ export async function download(call: Call<unknown>, file: FileRecord, name = fil
     return { status: range ? 206 : 200, headers: { ...headers, ...remainingHeaders(counted) }, stream }
   }
   // It may have been deleted this instant, which is a 404.
-  await getFile(call.db, file.id)
+  await getFile(call.db, ROOT, file.id)
   throw new Problem('unavailable', `Storage does not have the bytes of the file ${file.id}.`)
 }

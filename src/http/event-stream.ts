@@ -1,8 +1,10 @@
 import { once } from 'node:events'
 import { PassThrough, type Readable } from 'node:stream'
 import { followVersions } from '../collections/feed.js'
-import type { Head } from '../collections/records.js'
+import { collectionNotFound, type Head } from '../collections/records.js'
+import { seesCollection } from '../keys/access.js'
 import { stringifyPaced } from '../patch/pace.js'
+import { requireKey } from './auth.js'
 import { problemDocument, toProblem } from './errors.js'
 import type { Call } from './route.js'
 
@@ -16,10 +18,14 @@ async function* events(
   signal: AbortSignal,
 ): AsyncGenerator<string> {
   const { database, settings } = call.resources
+  // A feed outlives the check that opened it, and must end when its key does.
+  const checkAccess = async (): Promise<void> => {
+    if (!seesCollection(await requireKey(call.resources, call.headers), head.id)) throw collectionNotFound(head.id)
+  }
   // An id with no data is no event, but gives a reader who named no version the one to resume from.
   yield since === undefined ? `: open\nid: ${head.version}\n\n` : ': open\n\n'
   try {
-    const options = { since: since ?? head.version, idleMs: settings.feedHeartbeatSeconds * 1000, signal }
+    const options = { since: since ?? head.version, idleMs: settings.feedHeartbeatSeconds * 1000, signal, checkAccess }
     for await (const next of followVersions(database, head, options))
       yield next ? `id: ${next.version}\ndata: ${await stringifyPaced(next.patch)}\n\n` : ': heartbeat\n\n'
   } catch (error) {

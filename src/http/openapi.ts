@@ -41,12 +41,12 @@ function response({ description, json, content, headers }: ResponseSpec): object
 
 function problemStatuses(route: Route): number[] {
   const { access, params, body, problems = [] } = route
-  const keyed = access === 'public' ? [] : [401, 403]
+  const keyed = access === 'public' ? [] : [401, 403, 429]
   return [
     400,
     ...keyed,
     ...(params ? [404] : []),
-    ...(body ? [413, 415] : []),
+    ...(body ? [408, 413, 415] : []),
     ...('write' in route ? [422, 507] : []),
     ...problems,
     500,

@@ -1,7 +1,7 @@
 import { type Batch, type Result, type TakenFile, UNFINISHED } from '../batches/batch.js'
 import type { Collection } from '../collections/records.js'
 import type { FileRecord, FileRef } from '../files/records.js'
-import { owns } from '../keys/caller.js'
+import { owns } from '../keys/access.js'
 import { mapPaced, stringifyPaced } from '../patch/pace.js'
 import type { Answer, Call } from './route.js'
 import type { BatchJson, ResultJson } from './schemas/batch.js'
@@ -9,15 +9,18 @@ import type { CollectionJson } from './schemas/collection.js'
 import type { FileJson } from './schemas/file.js'
 
 /** Who is shown something, and at what address. */
-export type Viewer = Pick<Call, 'caller' | 'urls'>
+export interface Viewer extends Pick<Call, 'caller' | 'urls'> {
+  /** When signed URLs count from, if not from now. */
+  signedAt?: number
+}
 
 function deleteUrl({ caller, urls }: Viewer, file: FileRef): string | undefined {
-  return owns(caller, file.owner) ? urls.deletion(file.id, 'unlink') : undefined
+  return owns(caller, file.owner) ? urls.deletion(file.id, caller.collections ? 'scoped' : 'unlink') : undefined
 }
 
 export function presentFile(viewer: Viewer, file: FileRecord): FileJson {
   const { id, name, type, size, sha256, createdAt, temporary, expiresAt, remainingDownloads } = file
-  const urls = { url: viewer.urls.download(file), deleteUrl: deleteUrl(viewer, file) }
+  const urls = { url: viewer.urls.download(file, viewer.signedAt), deleteUrl: deleteUrl(viewer, file) }
   return {
     id,
     name,
@@ -40,18 +43,20 @@ export function presentCollection(collection: Collection): CollectionJson {
 }
 
 function presentTaken(
-  { caller, urls }: Viewer,
+  { caller, urls, signedAt }: Viewer,
   { name, file, unlinked }: TakenFile,
 ): NonNullable<ResultJson['previous']> {
   const deleteUrl = unlinked && owns(caller, file.owner) ? urls.deletion(file.id, 'if-spare') : undefined
-  return { file: file.id, name, url: urls.download(file), deleteUrl }
+  return { file: file.id, name, url: urls.download(file, signedAt), deleteUrl }
 }
 
 function presentUnmade({ name, type, size, sha256 }: FileRecord): ResultJson['file'] {
   return { name, type, size, sha256 }
 }
 
-export function presentResult(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
+export function presentResult({ caller, urls }: Viewer, batch: Batch, result: Result, index: number): ResultJson {
+  // Reading a batch again must not renew its signed URLs: the key may since have lost sight of the files.
+  const viewer = { caller, urls, signedAt: Date.parse(batch.createdAt) + batch.summary.took }
   const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error, headers, body } =
     result
   const isDry = batch.status === 'checked'
@@ -71,7 +76,7 @@ export function presentResult(viewer: Viewer, batch: Batch, result: Result, inde
       : link && collection
         ? viewer.urls.link(collection, link.name)
         : file && viewer.urls.file(file.id),
-    url: put ? viewer.urls.download(put) : file?.url,
+    url: put ? viewer.urls.download(put, viewer.signedAt) : file?.url,
     deleteUrl: put ? deleteUrl(viewer, put) : file?.deleteUrl,
     file: made && (file ?? presentUnmade(made)),
     previous: taken && presentTaken(viewer, taken),

@@ -16,8 +16,15 @@ export function idempotencyKey(route: WriteRoute, { headers, query }: Call<unkno
 }
 
 /** Of the request as it was understood, so that white space and multipart boundaries do not count. */
-function fingerprintOf(route: WriteRoute, { params, query, body, uploads }: Call): string {
-  const files = uploads.map(({ field, name, type, sha256 }) => [field, name, type, sha256])
+function fingerprintOf(route: WriteRoute, { params, query, headers, body, uploads }: Call): string {
+  const files = uploads.map(({ field, name, type, sha256 }) => [
+    field,
+    name,
+    type,
+    sha256,
+    headers['max-days'],
+    headers['max-downloads'],
+  ])
   return hash('sha256', stringifyInput([route.operationId, params, Object.entries(query).sort(), body, files]))
 }
 

@@ -3,8 +3,8 @@ import { baseName, toValidName } from '../patch/names.js'
 import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
 
-/** What a deletion URL may do: take the file out of collections, or delete it only while it has no links. */
-export const DELETE_POWERS = ['unlink', 'if-spare'] as const
+/** What a deletion URL may do: take the file out of any collection, or of its uploader's only, or of none. */
+export const DELETE_POWERS = ['unlink', 'scoped', 'if-spare'] as const
 export type DeletePower = (typeof DELETE_POWERS)[number]
 
 const FILE_PATH = /^\/files\/([\w-]+)(?:\/?|\/(?:content|delete)(?:\/.*)?)(?:[?#].*)?$/
@@ -42,8 +42,9 @@ export class Urls {
     return `${this.base}/files/${id}`
   }
 
-  download({ id, name }: FileRef): string {
-    return `${this.base}/files/${id}/content/${encodeURIComponent(baseName(toValidName(baseName(name), NAME_BYTES_IN_URL)))}`
+  download({ id, name, private: isPrivate }: FileRef, signedAt?: number): string {
+    const shown = encodeURIComponent(baseName(toValidName(baseName(name), NAME_BYTES_IN_URL)))
+    return `${this.base}/files/${id}/content/${shown}${isPrivate ? `?signature=${this.signature(`file ${id}`, signedAt)}` : ''}`
   }
 
   deletion(id: string, power: DeletePower): string {
@@ -63,9 +64,9 @@ export class Urls {
   }
 
   /** Lets whoever has it do what `subject` says, for a while. Within one period it is the same, so that caches work. */
-  private signature(subject: string): string {
+  private signature(subject: string, time = Date.now()): string {
     const period = this.resources.settings.retention.signedUrls / 2
-    const expires = Math.ceil((Math.floor(Date.now() / 1000 / period) + 2) * period)
+    const expires = Math.ceil((Math.floor(time / 1000 / period) + 2) * period)
     return `${expires}.${this.resources.signer.sign(`until ${expires}`, subject)}`
   }
 

@@ -5,12 +5,12 @@ import type { Call, WriteCall } from './route.js'
 
 /** How the files that a request makes are kept. */
 export function fileOptions(
-  { caller, query, headers, uploads }: Call<unknown>,
+  { caller, query, headers, uploads, resources }: Call<unknown>,
   temporaryByDefault: boolean,
 ): FileOptions {
   return {
     owner: caller.id,
-    private: false,
+    private: (query.private as boolean | undefined) ?? resources.settings.privateFiles,
     temporary: (query.temporary as boolean | undefined) ?? temporaryByDefault,
     ...expiryOf(uploads.length ? headers : {}),
   }

@@ -1,16 +1,21 @@
+export const ACCESS_LEVELS = ['read', 'write', 'admin'] as const
+export type Access = (typeof ACCESS_LEVELS)[number]
+
 /** Who a request acts for. */
 export interface Caller {
   id: string
   name: string
-  access: 'read' | 'write' | 'admin'
+  access: Access
+  /** The only collections that it may see. Null for all. */
+  collections: string[] | null
+  /** How many bytes it may upload in all, and how many it has. */
+  quota: number | null
+  used: number
 }
 
-export const ROOT: Caller = { id: 'root', name: 'admin', access: 'admin' }
+const unlimited = { collections: null, quota: null, used: 0 }
 
-/** Files and batches belong to the key that made them, and to admins. */
-export function owns(caller: Caller, owner: string): boolean {
-  return caller.access === 'admin' || caller.id === owner
-}
+export const ROOT: Caller = { id: 'root', name: 'admin', access: 'admin', ...unlimited }
 
-/** The caller of a route that takes no key. It owns nothing. */
-export const NOBODY: Caller = { id: '', name: 'no key', access: 'read' }
+/** The caller of a route that takes no key. It owns nothing, and sees no collection. */
+export const NOBODY: Caller = { id: '', name: 'no key', access: 'read', ...unlimited, collections: [] }

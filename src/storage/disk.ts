@@ -8,6 +8,7 @@ import { type ByteRange, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
 const AT_ONCE = 16
+const BLOB_FOLDERS = Array.from({ length: 256 }, (_, byte) => join('blobs', byte.toString(16).padStart(2, '0')))
 
 async function unlessMissing<T>(pending: Promise<T>): Promise<T | undefined> {
   try {
@@ -37,8 +38,9 @@ export class DiskStorage implements Storage {
   private constructor(private readonly root: string) {}
 
   static async open(root: string): Promise<DiskStorage> {
-    const prefixes = Array.from({ length: 256 }, (_, byte) => join('blobs', byte.toString(16).padStart(2, '0')))
-    await Promise.all(['staging', ...prefixes].map((path) => mkdir(join(root, path), { recursive: true, mode: 0o700 })))
+    await Promise.all(
+      ['staging', ...BLOB_FOLDERS].map((path) => mkdir(join(root, path), { recursive: true, mode: 0o700 })),
+    )
     await Promise.all([join(root, 'blobs'), root].map(syncFolder))
     return new DiskStorage(root)
   }
@@ -75,6 +77,10 @@ export class DiskStorage implements Storage {
   async read(sha256: string, range?: ByteRange): Promise<Readable | undefined> {
     const file = await unlessMissing(open(this.keptPath(sha256), 'r'))
     return file?.createReadStream({ ...range, highWaterMark: BUFFER_BYTES / 4 })
+  }
+
+  async *list(): AsyncGenerator<string> {
+    for (const folder of BLOB_FOLDERS) yield* (await unlessMissing(readdir(join(this.root, folder)))) ?? []
   }
 
   remove(hashes: readonly string[], signal: AbortSignal): Promise<void> {

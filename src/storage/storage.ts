@@ -22,6 +22,8 @@ export interface Storage {
   discardOlderThan(time: Date): Promise<void>
   /** Undefined if there are no such bytes. */
   read(sha256: string, range?: ByteRange): Promise<Readable | undefined>
+  /** Every hash that is kept, in no order. */
+  list(): AsyncIterable<string>
   /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */
   remove(hashes: readonly string[], signal: AbortSignal): Promise<void>
 }

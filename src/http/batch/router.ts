@@ -1,8 +1,8 @@
 import FindMyWay from 'find-my-way'
-import type { Upload } from '../../files/intake.js'
 import { isObject, type Json } from '../../patch/json.js'
 import { Problem, quote } from '../../problems.js'
 import type { Limits } from '../../settings.js'
+import { authorize } from '../auth.js'
 import { checkJsonBody } from '../input/body.js'
 import { parseJson } from '../input/json.js'
 import { checkBody, checkParams, parseQuery } from '../input/validate.js'
@@ -55,11 +55,12 @@ export class BatchRouter {
   }
 
   /** A request that cannot run is returned as its problem, so that the others are still judged. */
-  prepare(request: Json, context: { urls: Urls; uploads: readonly Upload[]; limits: Limits }): Step | Problem {
+  prepare(request: Json, context: Pick<Call, 'caller' | 'urls' | 'uploads'> & { limits: Limits }): Step | Problem {
     try {
       checkBody(BatchRequestSchema, request, 'A request')
       const given = request as BatchRequestJson
       const { route, params, search } = this.match(given, context.urls)
+      authorize(route, context.caller, params)
       const body = bodyOf(given, route)
       if (body !== undefined) checkJsonBody(route.body, body, context.limits)
       const parts = context.uploads.length ? partsIn(body) : undefined

@@ -1,9 +1,9 @@
 import type { Batch, Result } from '../../batches/batch.js'
-import { dropJob, hasJobs, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
+import { countJobs, dropJob, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
 import { findBatch } from '../../batches/store.js'
 import { isRetryable, savepoint, type Tx } from '../../db/connection.js'
 import type { Upload } from '../../files/intake.js'
-import { ROOT } from '../../keys/caller.js'
+import { currentCaller } from '../../keys/store.js'
 import type { Json } from '../../patch/json.js'
 import { mapPaced } from '../../patch/pace.js'
 import type { Problem } from '../../problems.js'
@@ -37,9 +37,10 @@ async function advance(resources: Resources, db: Tx, job: Job, batch: Batch, sto
   const { requests, uploads, headers, base, origin }: JobPayload = JSON.parse(job.payload)
   const { database, settings } = resources
   const urls = new Urls(base, origin, resources)
+  const caller = await currentCaller(db, batch.owner)
   const results = [...batch.results]
   const steps = await mapPaced(requests.slice(results.length), (request) =>
-    batchRouter.prepare(request, { urls, uploads, limits: settings.limits }),
+    batchRouter.prepare(request, { caller, urls, uploads, limits: settings.limits }),
   )
   let isCancelled = false
   const progress = repeat(
@@ -51,7 +52,7 @@ async function advance(resources: Resources, db: Tx, job: Job, batch: Batch, sto
     () => {},
   )
   try {
-    const run = await BatchRun.begin({ caller: ROOT, urls, db, resources, headers, claim: batch.id }, steps)
+    const run = await BatchRun.begin({ caller, urls, db, resources, headers, claim: batch.id }, steps)
     const started = Date.now()
     for (const step of steps) {
       if (isCancelled || stopping.aborted) throw new Interrupted()
@@ -116,7 +117,7 @@ async function workOnce(
 export function startBatchWorkers(resources: Resources, onError: (error: unknown) => void): () => Promise<unknown> {
   const { database, settings } = resources
   const drain = async (stopping: AbortSignal): Promise<void> => {
-    for (let hasWork = await hasJobs(database); hasWork && !stopping.aborted; )
+    for (let hasWork = (await countJobs(database)) > 0; hasWork && !stopping.aborted; )
       hasWork = await database
         .transaction((tx) => workOnce(resources, tx, stopping, onError))
         .catch((error) => error instanceof Interrupted || Promise.reject(error))

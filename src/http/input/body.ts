@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import contentType from 'content-type'
-import { fileTooLarge, type Intake } from '../../files/intake.js'
+import type { Intake } from '../../files/intake.js'
 import { Problem, quote } from '../../problems.js'
 import type { Limits } from '../../settings.js'
 import type { BodySpec, Call } from '../route.js'
+import { bodyChunks } from './chunks.js'
 import { checkingDigest } from './digest.js'
 import { bodyTooLarge, readJson } from './json.js'
 import { readMultipart } from './multipart.js'
@@ -42,18 +43,6 @@ export function formOf(spec: BodySpec | undefined, request: IncomingMessage): Ca
   throw unsupported(request.method, spec, type)
 }
 
-async function* bodyChunks(request: IncomingMessage, response: ServerResponse): AsyncGenerator<Uint8Array> {
-  // Only now is the body asked for: a request that could be refused from its headers never sends it.
-  if (request.headers.expect) response.writeContinue()
-  try {
-    yield* request.iterator({ destroyOnReturn: false })
-  } catch (cause) {
-    throw new Problem('bad_request', 'The connection closed before the whole body had arrived.', { cause })
-  } finally {
-    request.resume()
-  }
-}
-
 export function checkJsonBody(spec: BodySpec | undefined, body: unknown, limits: Limits): void {
   if (Array.isArray(body) && body.length > limits.operations) {
     const detail = `A request holds at most ${limits.operations} operations or items, and this has ${body.length}. Split it.`
@@ -68,13 +57,13 @@ export async function readBody(
   call: Call,
   { request, response, intake }: { request: IncomingMessage; response: ServerResponse; intake: Intake },
 ): Promise<Pick<Call, 'body' | 'uploads'>> {
-  const { limits } = call.resources.settings
+  const { limits, stallSeconds } = call.resources.settings
   const { headers } = request
   const length = Number(headers['content-length'])
-  const chunks = checkingDigest(bodyChunks(request, response), headers['content-digest']?.toString())
+  const chunks = checkingDigest(bodyChunks(request, response, stallSeconds), headers['content-digest']?.toString())
   if (call.form === 'raw' && spec?.raw) {
     const name = spec.raw(call)
-    if (length > limits.fileBytes) throw fileTooLarge(name, limits.fileBytes)
+    intake.checkRoom(name, length)
     return {
       body: undefined,
       uploads: [await intake.receive(chunks, { field: '', name, type: headers['content-type'] })],

@@ -38,7 +38,7 @@ export const archiveRoutes = [
       304: { description: 'Not changed.' },
     },
     problems: [410],
-    async read({ db, params, query, headers, resources }) {
+    async read({ db, caller, params, query, headers, resources }) {
       const head = await getCollection(db, params.id)
       const { version = head.version } = query
       await requireVersion(db, head, version, resources.settings.retention.history)
@@ -47,7 +47,7 @@ export const archiveRoutes = [
       const validators = { ...versionHeaders(version, tag), 'cache-control': 'private, no-cache, no-transform' }
       if (hasTag(headers['if-none-match'], tag)) return { status: 304, headers: validators }
       // Nothing is opened until the stream is read, which it never is for HEAD.
-      const bytes = zipLinks(db, resources.storage, readDocument(db, head, { version, filter }))
+      const bytes = zipLinks(db, caller, resources.storage, readDocument(db, head, { version, filter }))
       return {
         status: 200,
         headers: {

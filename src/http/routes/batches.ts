@@ -3,6 +3,7 @@ import type { Batch } from '../../batches/batch.js'
 import { cancelBatch } from '../../batches/jobs.js'
 import { batchNotFound, findBatch, getBatch, listBatches } from '../../batches/store.js'
 import { NOBODY } from '../../keys/caller.js'
+import { currentCaller } from '../../keys/store.js'
 import { Problem } from '../../problems.js'
 import { unauthorized } from '../auth.js'
 import { batchOrPage } from '../batch-page.js'
@@ -21,7 +22,7 @@ function ownBatch({ db, caller, params, resources }: Call<{ id: string }>): Prom
 async function signedBatch(call: Call<{ id: string }>): Promise<Answer> {
   const batch = await findBatch(call.db, call.params.id, call.resources.settings.retention.batches)
   if (!batch) throw batchNotFound(call.params.id)
-  return batchOrPage({ ...call, caller: { ...NOBODY, id: batch.owner } }, batch, 200)
+  return batchOrPage({ ...call, caller: await currentCaller(call.db, batch.owner) }, batch, 200)
 }
 
 export const batchRoutes = [
@@ -61,11 +62,7 @@ export const batchRoutes = [
     async read(call) {
       const { signature } = call.query
       const isSigned = call.urls.isSigned(`batch ${call.params.id}`, signature)
-      if (!isSigned && call.caller === NOBODY)
-        throw unauthorized(
-          signature ? 'This signed URL has expired, or is not whole.' : 'Send a valid key.',
-          !call.headers.authorization && !signature,
-        )
+      if (!isSigned && call.caller === NOBODY) throw unauthorized(call.headers, signature)
       const answer = await (isSigned ? signedBatch(call) : batchOrPage(call, await ownBatch(call), 200))
       return { ...answer, deleteUrls: undefined }
     },

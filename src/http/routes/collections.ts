@@ -87,7 +87,11 @@ export const collectionRoutes = [
     read: (call) =>
       listPage(call, '/collections', {
         fetch: (limit) =>
-          listCollections(call.db, { limit, q: call.query.q, after: readCursor(call.query.cursor, /^[\w.-]+$/) }),
+          listCollections(call.db, call.caller, {
+            limit,
+            q: call.query.q,
+            after: readCursor(call.query.cursor, /^[\w.-]+$/),
+          }),
         cursorOf: ({ id }) => id,
         present: presentCollection,
       }),

@@ -1,6 +1,9 @@
 import { Type } from '@sinclair/typebox'
-import { deleteFiles, linksTo } from '../../collections/delete-files.js'
+import { deleteFiles } from '../../collections/delete-files.js'
+import { linksTo } from '../../files/lookup.js'
 import { fileNotFound, getFile } from '../../files/records.js'
+import { NOBODY, ROOT } from '../../keys/caller.js'
+import { findKey } from '../../keys/store.js'
 import { asksFor } from '../input/headers.js'
 import { html, page, plural } from '../pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
@@ -39,9 +42,10 @@ const followDeletionUrl = route({
   problems: [409],
   async write(call) {
     const power = powerOf(call)
-    const file = await getFile(call.db, call.params.id)
-    const caller = { id: file.owner, name: 'deletion URL', access: 'write' } as const
-    await deleteFiles(writeContext({ ...call, caller }), [file.id], power)
+    const file = await getFile(call.db, ROOT, call.params.id)
+    const collections = power === 'scoped' ? ((await findKey(call.db, file.owner))?.collections ?? []) : null
+    const caller = { ...NOBODY, id: file.owner, name: 'deletion URL', collections }
+    await deleteFiles(writeContext({ ...call, caller }), [file.id], power === 'scoped' ? 'unlink' : power)
     if (!asksFor(call.headers, 'text/html')) return { status: 204 }
     return page(200, 'Deleted', html`<p><strong>${file.name}</strong> has been deleted.</p>`)
   },
@@ -88,7 +92,7 @@ export const deletionRoutes: Route[] = [
     responses: { 200: { description: 'The page.', content: HtmlPage } },
     async read(call) {
       const power = powerOf(call)
-      const file = await getFile(call.db, call.params.id)
+      const file = await getFile(call.db, ROOT, call.params.id)
       const links = (await linksTo(call.db, [file.id])).length
       const subject = html`<p><strong>${file.name}</strong> (${plural(file.size, 'byte')}) has ${plural(links, 'link')} in collections.</p>`
       if (links && power === 'if-spare')

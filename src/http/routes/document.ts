@@ -30,10 +30,10 @@ interface View {
   isLinkedData: boolean
 }
 
-async function presentRows({ db, urls }: Call<unknown>, rows: Row[], view: View): Promise<LinkViewJson[]> {
+async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], view: View): Promise<LinkViewJson[]> {
   const links = rows.map(({ link }) => link)
   if (!view.isExpanded && !view.isLinkedData) return links
-  const found = view.isExpanded ? await findFiles(db, [...new Set(links.map(({ file }) => file))]) : []
+  const found = view.isExpanded ? await findFiles(db, caller, [...new Set(links.map(({ file }) => file))]) : []
   const details = new Map(
     found.map((file) => [file.id, { size: file.size, type: file.type, sha256: file.sha256, url: urls.download(file) }]),
   )

@@ -1,5 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { getFile } from '../../files/records.js'
+import { NOBODY, ROOT } from '../../keys/caller.js'
+import { unauthorized } from '../auth.js'
 import { download } from '../download.js'
 import { type Route, route } from '../route.js'
 import { Bytes, optional, text } from '../schemas/common.js'
@@ -31,10 +33,18 @@ const downloadFile = route({
   operationId: 'downloadFile',
   tag: 'Files',
   summary: "Download a file's bytes",
-  access: 'public',
+  access: 'optional',
+  query: Type.Object({ signature: optional(text("From a private file's `url`.")) }),
   params: FileParams,
   ...downloadDescription,
-  read: async (call) => download(call, await getFile(call.db, call.params.id)),
+  async read(call) {
+    const { db, caller, params, query, urls } = call
+    // Whoever knows its id may download a file that is not private.
+    const file = await getFile(db, ROOT, params.id)
+    if (!file.private || urls.isSigned(`file ${file.id}`, query.signature)) return download(call, file)
+    if (caller === NOBODY) throw unauthorized(call.headers, query.signature)
+    return download(call, await getFile(db, caller, file.id))
+  },
 })
 
 export const downloadRoutes: Route[] = [

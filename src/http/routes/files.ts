@@ -69,9 +69,10 @@ export const fileRoutes = [
     responses: { 200: { description: 'One page.', json: Type.Array(FileSchema), headers: pageHeaders } },
     read: (call) =>
       listPage(call, '/files', {
-        fetch: (limit) => listFiles(call.db, call.query, { limit, before: readNumberCursor(call.query.cursor) }),
+        fetch: (limit) =>
+          listFiles(call.db, call.caller, { ...call.query, limit, before: readNumberCursor(call.query.cursor) }),
         cursorOf: ({ seq }) => seq,
-        present: ({ file }) => presentFile(call, file),
+        present: (file) => presentFile(call, file),
       }),
   }),
   route({
@@ -84,7 +85,10 @@ export const fileRoutes = [
     access: 'read',
     params: FileParams,
     responses: { 200: { description: 'The record.', json: FileSchema } },
-    read: async (call) => ({ status: 200, json: presentFile(call, await getFile(call.db, call.params.id)) }),
+    read: async (call) => ({
+      status: 200,
+      json: presentFile(call, await getFile(call.db, call.caller, call.params.id)),
+    }),
   }),
   route({
     method: 'PATCH',
@@ -102,13 +106,20 @@ export const fileRoutes = [
       examples: [{ name: 'greeting.txt' }],
     },
     responses: { 200: { description: 'The changed record.', json: FileSchema } },
+    problems: [409],
     async write(call) {
       const { expiresAt } = call.body
       const changes = {
         ...call.body,
         expiresAt: typeof expiresAt === 'string' ? parseTime(expiresAt, 'expiresAt', 'invalid_body') : expiresAt,
       }
-      const file = await updateFile(call.db, call.params.id, changes, call.resources.settings.limits.nameBytes)
+      const file = await updateFile(
+        call.db,
+        call.caller,
+        call.params.id,
+        changes,
+        call.resources.settings.limits.nameBytes,
+      )
       return { status: 200, json: presentFile(call, file) }
     },
   }),

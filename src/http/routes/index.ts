@@ -9,6 +9,7 @@ import { documentRoutes } from './document.js'
 import { downloadRoutes } from './downloads.js'
 import { fileRoutes } from './files.js'
 import { historyRoutes } from './history.js'
+import { keyRoutes } from './keys.js'
 import { namedLinkRoutes } from './named-link.js'
 import { patchRoutes } from './patch.js'
 import { statusRoutes } from './status.js'
@@ -34,6 +35,7 @@ export const routes: Route[] = [
   ...resourceRoutes,
   submitBatchRoute(batchRouter),
   ...batchRoutes,
+  ...keyRoutes,
   ...transferRoutes,
   ...statusRoutes,
 ]

@@ -73,7 +73,7 @@ export const namedLinkRoutes = [
     ...downloadDescription,
     async read(call) {
       const link = await getLink(call, await getCollection(call.db, call.params.id))
-      return download(call, await getFile(call.db, link.file), link.name)
+      return download(call, await getFile(call.db, call.caller, link.file), link.name)
     },
   }),
   route({

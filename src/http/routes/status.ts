@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import { Problem } from '../../problems.js'
 import { route } from '../route.js'
 import { oneOf } from '../schemas/common.js'
 
@@ -20,12 +21,27 @@ export const statusRoutes = [
     url: '/ready',
     operationId: 'getReadiness',
     tag: 'Service',
-    summary: 'Whether it can serve requests',
+    summary: 'Whether the database answers and storage takes a write',
     access: 'public',
     responses: { 200: { description: 'It can.', json: Ok } },
     async read({ resources }) {
-      await resources.database.ping()
+      if (resources.stopping.aborted) throw new Problem('unavailable', 'This instance is shutting down.')
+      const failing = await resources.failingParts()
+      if (failing.length) throw new Problem('unavailable', `Not ready: ${failing.join(' and ')} failed its check.`)
       return { status: 200, json: { status: 'ok' } }
+    },
+  }),
+  route({
+    method: 'GET',
+    url: '/metrics',
+    operationId: 'getMetrics',
+    tag: 'Service',
+    summary: "This instance's metrics, for Prometheus",
+    access: 'admin',
+    responses: { 200: { description: 'The text format.', content: { 'text/plain': Type.String() } } },
+    async read({ resources }) {
+      const { registry } = resources.metrics
+      return { status: 200, headers: { 'content-type': registry.contentType }, text: await registry.metrics() }
     },
   }),
 ]

@@ -116,7 +116,7 @@ export function submitBatchRoute(router: BatchRouter): Route {
     problems: [404, 409, 410, 412, 428],
     async write(call) {
       const { atomic, requests } = readEnvelope(call)
-      const context = { urls: call.urls, uploads: call.uploads, limits: call.resources.settings.limits }
+      const context = { ...call, limits: call.resources.settings.limits }
       const steps = await mapPaced(requests, (request) => router.prepare(request, context))
       checkTogether(call, steps)
       const batch: Batch = {

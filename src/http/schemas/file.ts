@@ -23,6 +23,7 @@ export type FileJson = Static<typeof FileSchema>
 export const FileChangesSchema = Type.Object(
   {
     name: optional(Type.String()),
+    private: optional(Type.Boolean()),
     temporary: optional(Type.Boolean()),
     expiresAt: optional(nullable(time('A linked file cannot have one. Null takes it away.'))),
   },
@@ -43,6 +44,7 @@ export const FileListQuery = Type.Object({
 export type FileListQueryJson = Static<typeof FileListQuery>
 
 export const uploadQuery = {
+  private: optional(flag('Whether downloading new files needs a key or a signed URL.')),
   temporary: optional(
     flag('Whether new files are collected once unused. True by default only inside a collection write.'),
   ),

@@ -1,0 +1,54 @@
+import { Type } from '@sinclair/typebox'
+import { createKey, listKeys, revokeKey } from '../../keys/store.js'
+import { listPage, readNumberCursor } from '../paging.js'
+import { route } from '../route.js'
+import { pageHeaders, pageQuery, text } from '../schemas/common.js'
+import { KeyRequestSchema, KeySchema, NewKeySchema } from '../schemas/key.js'
+
+export const keyRoutes = [
+  route({
+    method: 'POST',
+    url: '/keys',
+    operationId: 'createKey',
+    tag: 'Keys',
+    summary: 'Create a key',
+    access: 'admin',
+    showsSecret: true,
+    body: {
+      json: KeyRequestSchema,
+      examples: [{ name: 'Trip form', access: 'write', collections: ['trip'], expiresIn: 3600 }],
+    },
+    responses: { 201: { description: 'The key, with its secret.', json: NewKeySchema } },
+    write: async ({ db, body }) => ({ status: 201, json: await createKey(db, body) }),
+  }),
+  route({
+    method: 'GET',
+    url: '/keys',
+    operationId: 'listKeys',
+    tag: 'Keys',
+    summary: 'List the keys that work, newest first',
+    access: 'admin',
+    query: Type.Object(pageQuery),
+    responses: { 200: { description: 'One page.', json: Type.Array(KeySchema), headers: pageHeaders } },
+    read: (call) =>
+      listPage(call, '/keys', {
+        fetch: (limit) => listKeys(call.db, { limit, before: readNumberCursor(call.query.cursor) }),
+        cursorOf: ({ seq }) => seq,
+        present: ({ key }) => key,
+      }),
+  }),
+  route({
+    method: 'DELETE',
+    url: '/keys/:id',
+    operationId: 'revokeKey',
+    tag: 'Keys',
+    summary: 'Revoke a key, at once and on every instance',
+    access: 'admin',
+    params: Type.Object({ id: text("The key's id.") }),
+    responses: { 204: { description: 'Revoked.' } },
+    async write({ db, params }) {
+      await revokeKey(db, params.id)
+      return { status: 204 }
+    },
+  }),
+]

@@ -1,0 +1,43 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { ACCESS_LEVELS } from '../../keys/caller.js'
+import { CollectionId } from './collection.js'
+import { count, nullable, oneOf, optional, text, time } from './common.js'
+
+const TEN_YEARS = 3650 * 86_400
+const name = text('History shows it.')
+const access = oneOf(ACCESS_LEVELS)
+const collections = Type.Array(CollectionId, { maxItems: 1000, description: 'The only collections that it sees.' })
+const quota = count('The bytes that it may upload, in all.')
+
+export const KeyRequestSchema = Type.Object(
+  {
+    name,
+    access,
+    collections: optional(collections),
+    expiresIn: optional(Type.Integer({ minimum: 1, maximum: TEN_YEARS, description: 'Seconds.' })),
+    quota: optional(quota),
+  },
+  { title: 'KeyRequest', additionalProperties: false },
+)
+export type KeyRequestJson = Static<typeof KeyRequestSchema>
+
+export const KeySchema = Type.Object(
+  {
+    id: text('For revoking it. It is no secret.'),
+    name,
+    access,
+    collections: nullable(collections),
+    quota: nullable(quota),
+    used: count('How much of its quota is used.'),
+    createdAt: time('When it was made.'),
+    expiresAt: nullable(time('When it stops working.')),
+  },
+  { title: 'Key' },
+)
+export type KeyJson = Static<typeof KeySchema>
+
+export const NewKeySchema = Type.Object(
+  { ...KeySchema.properties, key: text('The secret. It is shown only this once.') },
+  { title: 'NewKey' },
+)
+export type NewKeyJson = Static<typeof NewKeySchema>

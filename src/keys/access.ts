@@ -1,0 +1,43 @@
+import type { Db } from '../db/connection.js'
+import { Problem } from '../problems.js'
+import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
+
+// Every rule on what a key may do. http/auth.ts applies those that depend only on the route.
+
+export function requireAccess(caller: Caller, needed: Access): void {
+  if (ACCESS_LEVELS.indexOf(caller.access) >= ACCESS_LEVELS.indexOf(needed)) return
+  throw new Problem('forbidden', `This needs a key with ${needed} access, and this one has ${caller.access} access.`)
+}
+
+export function requireUnscoped(caller: Caller): void {
+  if (!caller.collections) return
+  throw new Problem(
+    'forbidden',
+    'A key for some collections can edit their links, but cannot create, change or delete a collection.',
+  )
+}
+
+export function seesCollection({ collections }: Caller, id: string): boolean {
+  return collections === null || collections.includes(id)
+}
+
+/** Files and batches belong to the key that made them, and to admins. */
+export function owns(caller: Caller, owner: string): boolean {
+  return caller.access === 'admin' || caller.id === owner
+}
+
+/** A condition on `files`: the caller may list it, read its record, link it and download it though it is private. */
+export function seesFile({ sql }: Db, { id, collections }: Caller) {
+  if (collections === null) return sql`true`
+  return sql`(files.owner = ${id} or exists (
+    select from links where links.file = files.id
+      and (select id from collections where pk = links.collection) = any(${collections}::text[])))`
+}
+
+/** Why the caller may not change or delete a file that it sees, which is linked in these collections. */
+export function fileChangeRefusal(caller: Caller, owner: string, linkedIn: readonly string[]): Problem | undefined {
+  if (!owns(caller, owner))
+    return new Problem('forbidden', 'Only the key that uploaded a file, or an admin, can change or delete it.')
+  if (linkedIn.every((id) => seesCollection(caller, id))) return undefined
+  return new Problem('file_linked', 'The file is also in use elsewhere, so it cannot be changed or deleted from here.')
+}

@@ -1,0 +1,133 @@
+import { hash, randomBytes } from 'node:crypto'
+import { and, desc, eq, gt, isNull, lt, or, type SQL } from 'drizzle-orm'
+import type { Db, Tx } from '../db/connection.js'
+import { keys } from '../db/schema.js'
+import { newId } from '../ids.js'
+import { fitsInBytes } from '../patch/json.js'
+import { Problem, quote } from '../problems.js'
+import { type Access, type Caller, ROOT } from './caller.js'
+
+// A key's row is never deleted: the deletion URLs that it was given go on needing its scope.
+
+export interface KeyRequest {
+  name: string
+  access: Access
+  collections?: string[]
+  /** Seconds. */
+  expiresIn?: number
+  quota?: number
+}
+
+export interface KeyRecord extends Caller {
+  createdAt: string
+  expiresAt: string | null
+}
+
+function toRecord({
+  id,
+  name,
+  access,
+  collections,
+  quota,
+  used,
+  createdAt,
+  expiresAt,
+}: typeof keys.$inferSelect): KeyRecord {
+  const times = { createdAt: createdAt.toISOString(), expiresAt: expiresAt?.toISOString() ?? null }
+  return { id, name, access, collections, quota, used, ...times }
+}
+
+/** A secret is 256 random bits, so a fast hash is enough. */
+const digest = (secret: string): string => hash('sha256', secret)
+const isUsable = (): SQL | undefined =>
+  and(eq(keys.revoked, false), or(isNull(keys.expiresAt), gt(keys.expiresAt, new Date())))
+
+async function checkScope({ sql }: Tx, { access, collections }: KeyRequest): Promise<void> {
+  if (!collections) return
+  const refuse = (detail: string): Problem => new Problem('invalid_key', detail, { pointer: '/collections' })
+  if (access === 'admin') throw refuse('A key for some collections cannot be an admin. Give it read or write access.')
+  // Locked, so that one cannot be deleted unseen and leave this key to whatever next takes its id.
+  const found = await sql<{ id: string }[]>`
+    select id from collections where id = any(${collections}::text[]) and not deleted order by id for share`
+  const missing = collections.filter((id) => !found.some((row) => row.id === id))
+  if (missing.length) throw refuse(`There is no collection ${missing.map(quote).join(', ')}. Create it first.`)
+}
+
+/** `key` is the secret. It cannot be had again. */
+export async function createKey(tx: Tx, request: KeyRequest): Promise<KeyRecord & { key: string }> {
+  const { name, access, collections, expiresIn, quota } = request
+  if (!name.trim() || /\p{Cc}|\p{Cs}/u.test(name) || !fitsInBytes(name, 200))
+    throw new Problem('invalid_name', 'A key needs a name of up to 200 bytes, with no control character.', {
+      pointer: '/name',
+    })
+  await checkScope(tx, request)
+  const key = `sheaf_${randomBytes(32).toString('base64url')}`
+  const createdAt = new Date()
+  const expiresAt = expiresIn === undefined ? null : new Date(createdAt.getTime() + expiresIn * 1000)
+  const values = { id: newId(), secretHash: digest(key), name, access, quota, createdAt, expiresAt }
+  const [row] = await tx.orm
+    .insert(keys)
+    .values({ ...values, collections: collections && [...new Set(collections)] })
+    .returning()
+  return { ...toRecord(row as typeof keys.$inferSelect), key }
+}
+
+const callerColumns = ({ sql }: Db) => sql`id, name, access, collections, quota, used`
+
+/** Read for every request, so that a revocation holds at once on every instance. */
+export async function findCaller(db: Db, secret: string): Promise<Caller | undefined> {
+  const [caller] = await db.sql<Caller[]>`
+    select ${callerColumns(db)} from keys
+    where secret_hash = ${digest(secret)} and not revoked and (expires_at is null or expires_at > now())`
+  return caller
+}
+
+/** A key as it is now, even if it has expired or been revoked. */
+export async function findKey(db: Db, id: string): Promise<(Caller & { revoked?: boolean }) | undefined> {
+  if (id === ROOT.id) return ROOT
+  const [key] = await db.sql<
+    (Caller & { revoked: boolean })[]
+  >`select ${callerColumns(db)}, revoked from keys where id = ${id}`
+  return key
+}
+
+/** For work that began earlier. Expiry does not cut it short; revocation, and the loss of a collection, do. */
+export async function currentCaller(db: Db, id: string): Promise<Caller> {
+  const key = await findKey(db, id)
+  if (key && !key.revoked) return key
+  throw new Problem('unauthorized', 'The key has been revoked.', {
+    headers: { 'www-authenticate': 'Bearer realm="Sheaf"' },
+  })
+}
+
+/** Those that still work, newest first. `before` is the `seq` of the last key of the page before. */
+export async function listKeys(
+  { orm }: Db,
+  page: { limit: number; before?: number },
+): Promise<{ seq: number; key: KeyRecord }[]> {
+  const older = page.before === undefined ? undefined : lt(keys.seq, page.before)
+  const rows = await orm.select().from(keys).where(and(isUsable(), older)).orderBy(desc(keys.seq)).limit(page.limit)
+  return rows.map((row) => ({ seq: row.seq, key: toRecord(row) }))
+}
+
+export async function revokeKey({ orm }: Tx, id: string): Promise<void> {
+  const { count } = await orm
+    .update(keys)
+    .set({ revoked: true })
+    .where(and(eq(keys.id, id), eq(keys.revoked, false)))
+  if (!count) throw new Problem('key_not_found', 'There is no key with that id. Give its id, not its secret.')
+}
+
+export function quotaExceeded({ quota, used }: Caller): Problem {
+  return new Problem(
+    'quota_exceeded',
+    `This key may upload ${quota} bytes in all, and has used ${used}. Nothing was saved.`,
+  )
+}
+
+export async function chargeQuota({ sql }: Tx, caller: Caller, bytes: number): Promise<void> {
+  if (caller.quota === null || !bytes) return
+  const { count } =
+    await sql`update keys set used = used + ${bytes} where id = ${caller.id} and used + ${bytes} <= quota`
+  if (!count) throw quotaExceeded(caller)
+}

@@ -1,0 +1,6 @@
+import { DiskStorage } from './disk.js'
+import type { Storage } from './storage.js'
+
+export function openStorage(location: string): Promise<Storage> {
+  return DiskStorage.open(location)
+}
