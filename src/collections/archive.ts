@@ -2,7 +2,7 @@ import type { Db } from '../db/connection.js'
 import { type FileRecord, findDownloadable } from '../files/records.js'
 import type { Caller } from '../keys/caller.js'
 import type { Row } from '../patch/excerpt.js'
-import { Problem } from '../problems.js'
+import { Problem, quote } from '../problems.js'
 import type { Storage } from '../storage/storage.js'
 import { archiveNamer } from './archive-names.js'
 import { writeZip, type ZipEntry } from './zip-writer.js'
@@ -37,7 +37,11 @@ async function* entriesOf(
     const files = new Map(found.map((file) => [file.id, file]))
     for (const { link } of rows) {
       const file = files.get(link.file)
-      if (!file) throw vanished(link.name)
+      if (!file)
+        throw new Problem(
+          'files_deleted',
+          `The file of ${quote(link.name)} has been deleted, or is closed to this key.`,
+        )
       yield { path: pathFor(link.name), date: new Date(file.createdAt), bytes: allBytes(storage, file, link.name) }
     }
   }

@@ -37,7 +37,7 @@ export const archiveRoutes = [
       },
       304: { description: 'Not changed.' },
     },
-    problems: [410],
+    problems: [409, 410],
     async read({ db, caller, params, query, headers, resources }) {
       const head = await getCollection(db, params.id)
       const { version = head.version } = query
