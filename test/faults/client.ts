@@ -1,0 +1,132 @@
+import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
+import { form } from '../support/http.js'
+import { append, sha256 } from '../support/state.js'
+import { planPatch } from './plan.js'
+import { isFailure, isInDoubt } from './traffic.js'
+
+const expectStatus = (answer, statuses, what) =>
+  assert([statuses].flat().includes(answer.status), `${what} was answered ${answer.status}: ${answer.text}`)
+
+/**
+ * Writes to a collection that others write to as well, but only to links and files of its own, so it knows exactly what
+ * they must be. One more link, its fence, lets it shut out a patch whose outcome it never learned.
+ */
+export class Client {
+  links = []
+  /** By name. */
+  files = new Map()
+  private writes = 0
+  private epoch = 0
+
+  constructor(
+    readonly name,
+    readonly collection,
+    private readonly random,
+    private readonly traffic,
+  ) {}
+
+  get document() {
+    return `/collections/${this.collection}/files`
+  }
+
+  get fence() {
+    return `fence-${this.name}`
+  }
+
+  async join(fenceFile) {
+    const json = [append({ name: this.fence, file: fenceFile.id, meta: { epoch: this.epoch } })]
+    expectStatus(await this.insist('PATCH', this.document, { json, headers: this.newKey() }), 200, 'Joining')
+  }
+
+  async step() {
+    const linked = new Set(this.links.map(({ upload }) => upload))
+    const unlinked = [...this.files.values()].filter(({ name }) => !linked.has(name))
+    const file = this.random.pick([...this.files.values()])
+    const action = this.random.below(10)
+    if (unlinked.length) await this.delete(unlinked, '')
+    else if (action === 0 && file) await this.delete([file], '&force=true')
+    else if (action <= 2 && file) await this.download(file)
+    else if (action === 3) assert.deepEqual(this.ownIn(await this.read()), this.links, `${this.name} read other links`)
+    else await this.patch()
+  }
+
+  ownIn(document) {
+    return document
+      .filter(({ name }) => name.startsWith(`${this.name}-`))
+      .map(({ name, meta }) => ({ name, upload: meta.upload }))
+  }
+
+  private async patch() {
+    const { random, traffic } = this
+    const plan = planPatch(random, this.links, `${this.name}-${++this.writes}`, traffic.doomedBytes)
+    const isBad = random.chance(0.1)
+    const guard = { op: 'test', path: `/name=${this.fence}/meta/epoch`, value: isBad ? -1 : this.epoch }
+    const headers = random.chance(0.5) ? this.newKey() : undefined
+    const request = { body: form({ patch: [...plan.operations, guard] }, plan.parts), headers }
+    let answer = await traffic.send(random, 'PATCH', this.document, request)
+    if (isInDoubt(answer) && !headers) return this.settle(plan, isBad)
+    if (isInDoubt(answer)) answer = await this.insist('PATCH', this.document, request)
+    expectStatus(answer, [isBad ? 409 : 200, 507], `Patch ${this.writes} of ${this.name}`)
+    if (answer.status !== 200) {
+      traffic.count('patches refused')
+      return sleep(20)
+    }
+    traffic.count('patches acknowledged')
+    if (answer.headers.has('idempotent-replayed')) traffic.count('retries answered from the record')
+    const made = answer.body.results.flatMap(({ file }) => file ?? [])
+    this.adopt(plan, (upload) => made.find(({ name }) => name === upload).id)
+  }
+
+  /** Finds out what became of a patch without a key. All of it or none are the only outcomes allowed. */
+  private async settle(plan, isBad) {
+    const json = [{ op: 'replace', path: `/name=${this.fence}/meta/epoch`, value: ++this.epoch }]
+    expectStatus(await this.insist('PATCH', this.document, { json, headers: this.newKey() }), 200, 'Fencing')
+    const document = await this.read()
+    const found = this.ownIn(document)
+    if (isDeepStrictEqual(found, this.links)) return this.traffic.count('patches in doubt, found absent')
+    assert(!isBad, `A patch of ${this.name} took effect though its test failed`)
+    assert.deepEqual(found, plan.links, `Patch ${this.writes} of ${this.name} is half there`)
+    this.traffic.count('patches in doubt, found whole')
+    this.adopt(plan, (upload) => document.find(({ meta }) => meta.upload === upload).file)
+  }
+
+  private adopt({ links, files }, idOf) {
+    this.links = links
+    for (const file of files) this.files.set(file.name, { ...file, id: idOf(file.name) })
+  }
+
+  private async delete(files, force) {
+    const path = `/files?${files.map(({ id }) => `id=${id}`).join('&')}${force}`
+    const headers = this.random.chance(0.5) ? this.newKey() : undefined
+    const first = await this.traffic.send(this.random, 'DELETE', path, { headers })
+    const answer = isFailure(first) ? await this.insist('DELETE', path, { headers }) : first
+    expectStatus(answer, isInDoubt(first) && !headers ? [204, 404] : 204, `DELETE ${path}`)
+    if (answer.headers.has('idempotent-replayed')) this.traffic.count('retries answered from the record')
+    for (const { name } of files) this.files.delete(name)
+    this.links = this.links.filter(({ upload }) => this.files.has(upload))
+    this.traffic.count('deletions acknowledged')
+  }
+
+  private async download({ id, name, sha256: expected }) {
+    const answer = await this.insist('GET', `/files/${id}/content`)
+    expectStatus(answer, 200, `The download of ${name}`)
+    assert.equal(sha256(answer.bytes), expected, `${name} came back with other bytes`)
+    this.traffic.count('downloads checked')
+  }
+
+  private async read() {
+    const answer = await this.insist('GET', this.document)
+    expectStatus(answer, 200, `GET ${this.document}`)
+    return answer.body
+  }
+
+  private insist(method, path, options = {}) {
+    return this.traffic.insist(this.random, method, path, options)
+  }
+
+  private newKey() {
+    return { 'idempotency-key': crypto.randomUUID() }
+  }
+}
