@@ -58,6 +58,7 @@ export async function startService(settings: Settings): Promise<Service> {
     closers.push(() => database.close())
     const signer = new Signer(await migrate(database))
     const storage = await openStorage(settings.storage)
+    closers.push(() => storage.close())
     const resources: Resources = {
       settings,
       database,

@@ -54,6 +54,42 @@ const isOrigin = (value: string): boolean =>
   value === '*' || (isBaseUrl(value) && !value.includes('*') && new URL(value).origin === value)
 const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug']
 
+const S3_LOCATION = /^s3:\/\/([a-z0-9][\w.-]{2,254})((?:\/(?!\.\.?(?:\/|$))[\w.-]+)*)\/?$/
+
+export interface S3Settings {
+  bucket: string
+  /** Empty, or ends in a slash. */
+  prefix: string
+  timeoutSeconds: number
+  endpoint?: string
+  /** Without these, the SDK looks in its usual places: a profile, or the machine's role. */
+  region?: string
+  credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string }
+}
+
+/** A folder, or a bucket. AWS settings that are there for another program cannot stop a start on disk. */
+function readStorage(env: Environment): string | S3Settings | undefined {
+  const { text, integer, matching } = reader(env)
+  const location = matching(
+    'SHEAF_STORAGE',
+    (value) => S3_LOCATION.test(value) || !/^s3:|:\/\//i.test(value),
+    'a folder, or s3://bucket/prefix with only letters, digits and "._-/" in the prefix',
+  )
+  const [, bucket, path] = S3_LOCATION.exec(location ?? '') ?? []
+  const url = (name: string) => matching(name, (value) => !bucket || isBaseUrl(value), 'an http(s) URL')
+  const timeoutSeconds = integer('SHEAF_S3_TIMEOUT_SECONDS', 10, 1, 600)
+  const endpoint = url('AWS_ENDPOINT_URL_S3') ?? url('AWS_ENDPOINT_URL')
+  const region = text('AWS_REGION') ?? text('AWS_DEFAULT_REGION')
+  const accessKeyId = text('AWS_ACCESS_KEY_ID')
+  const secretAccessKey = text('AWS_SECRET_ACCESS_KEY')
+  const sessionToken = text('AWS_SESSION_TOKEN')
+  if (!bucket) return location
+  if (!accessKeyId !== !secretAccessKey)
+    throw new SettingError('AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY must be set together.')
+  const credentials = accessKeyId && secretAccessKey ? { accessKeyId, secretAccessKey, sessionToken } : undefined
+  return { bucket, prefix: path ? `${path.slice(1)}/` : '', timeoutSeconds, endpoint, region, credentials }
+}
+
 /** Turns environment variables into checked settings. docs/settings.md describes each. */
 export function readSettings(env: Environment) {
   const { text, integer, flag, matching } = reader(env)
@@ -72,7 +108,7 @@ export function readSettings(env: Environment) {
     databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 10, 3, 1000),
     databaseTimeoutSeconds: integer('SHEAF_DATABASE_TIMEOUT_SECONDS', 120, 1, DAY),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
-    storage: matching('SHEAF_STORAGE', (value) => !value.includes('://'), 'a folder') ?? resolve(dataDir, 'files'),
+    storage: readStorage(env) ?? resolve(dataDir, 'files'),
     adminKey: matching('SHEAF_ADMIN_KEY', (key) => /^[\x21-\x7e]+$/.test(key), 'printable ASCII without spaces'),
     publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),
     trustProxy: flag('SHEAF_TRUST_PROXY'),

@@ -90,6 +90,8 @@ export class DiskStorage implements Storage {
     })
   }
 
+  async close(): Promise<void> {}
+
   private stagedPath(id: string): string {
     return join(this.root, 'staging', id)
   }

@@ -1,6 +1,10 @@
+import type { Settings } from '../settings.js'
 import { DiskStorage } from './disk.js'
 import type { Storage } from './storage.js'
 
-export function openStorage(location: string): Promise<Storage> {
-  return DiskStorage.open(location)
+export async function openStorage(location: Settings['storage']): Promise<Storage> {
+  if (typeof location === 'string') return DiskStorage.open(location)
+  // The SDK is slow to load, and a start on disk should not pay for it.
+  const { S3Storage } = await import('./s3.js')
+  return S3Storage.open(location)
 }

@@ -26,6 +26,7 @@ export interface Storage {
   list(): AsyncIterable<string>
   /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */
   remove(hashes: readonly string[], signal: AbortSignal): Promise<void>
+  close(): Promise<void>
 }
 
 export function storageProblem(cause: unknown): Problem {

@@ -1,0 +1,89 @@
+import { S3Client, type S3ServiceException } from '@aws-sdk/client-s3'
+import pLimit from 'p-limit'
+import { Problem } from '../problems.js'
+import type { S3Settings } from '../settings.js'
+import { storageProblem } from './storage.js'
+
+export const MiB = 1024 * 1024
+const AT_ONCE = 16
+/** A request gets one more timeout for each of these that it carries. */
+const BYTES_PER_TIMEOUT = 8 * MiB
+
+export class S3Timeout extends Error {
+  override name = 'S3Timeout'
+}
+
+/** The SDK's errors can hold the signed request, session token included, so only their name and message go on. */
+export function s3Problem(error: unknown): Problem {
+  if (error instanceof Problem) return error
+  const { name, message, code, $metadata } = error as S3ServiceException & { code?: string }
+  const cause = Object.assign(new Error(message || code), { name })
+  return storageProblem($metadata?.httpStatusCode === 507 ? Object.assign(cause, { code: 'ENOSPC' }) : cause)
+}
+
+export const causeOf = (error: unknown): Error => s3Problem(error).cause as Error
+
+/** For `catch`: gives undefined if the object or upload is not there. A missing bucket is still a failure. */
+export function unlessMissing(error: unknown): undefined {
+  if (!['NoSuchKey', 'NoSuchUpload', 'NotFound'].includes(causeOf(error)?.name)) throw error
+}
+
+/** Starts nothing after a failure, so that a dead server costs one timeout and not one for each item. */
+export async function mapUntilFailure<T, R>(
+  items: Iterable<T>,
+  work: (item: T) => Promise<R>,
+  atOnce = AT_ONCE,
+): Promise<R[]> {
+  const failures: unknown[] = []
+  const results = await pLimit(atOnce).map(items, (item) =>
+    failures.length ? undefined : work(item).catch((error) => void failures.push(error)),
+  )
+  if (failures.length) throw s3Problem(failures[0])
+  return results as R[]
+}
+
+/** The connection to one bucket, on which no request waits for ever. */
+export class Bucket {
+  readonly client: S3Client
+  readonly name: string
+  readonly timeoutMs: number
+
+  constructor({ bucket, endpoint, region, credentials, timeoutSeconds }: S3Settings) {
+    this.name = bucket
+    this.timeoutMs = timeoutSeconds * 1000
+    // A download holds its socket for as long as its reader takes, so any cap would let slow readers block the rest.
+    const agent = { keepAlive: true, maxSockets: Number.POSITIVE_INFINITY, maxFreeSockets: 4 * AT_ONCE }
+    this.client = new S3Client({
+      endpoint,
+      region: region ?? (endpoint && 'us-east-1'),
+      // The SDK writes to this object.
+      credentials: credentials && { ...credentials },
+      forcePathStyle: endpoint !== undefined,
+      // Not every server knows the newer checksums. The signature covers each body's SHA-256 anyway.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      expectContinueHeader: false,
+      requestHandler: { httpAgent: agent, httpsAgent: agent },
+    })
+  }
+
+  /** Gives a request and its retries one deadline. The SDK's socket timeout would also cut off a slow reader. */
+  async ask<T>(
+    send: (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>,
+    { bytes = 0, signal }: { bytes?: number; signal?: AbortSignal } = {},
+  ): Promise<T> {
+    const allowedMs = Math.round(this.timeoutMs * (1 + bytes / BYTES_PER_TIMEOUT))
+    const deadline = new AbortController()
+    const timer = setTimeout(() => deadline.abort(), allowedMs)
+    try {
+      signal?.throwIfAborted()
+      return await send(this.client, {
+        abortSignal: signal ? AbortSignal.any([signal, deadline.signal]) : deadline.signal,
+      })
+    } catch (error) {
+      throw s3Problem(deadline.signal.aborted ? new S3Timeout(`no answer in ${allowedMs} ms`) : error)
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+}

@@ -1,0 +1,168 @@
+import { Readable } from 'node:stream'
+import {
+  type _Object,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  HeadObjectCommand,
+  ListMultipartUploadsCommand,
+  ListObjectsV2Command,
+} from '@aws-sdk/client-s3'
+import { type S3Settings, SettingError } from '../settings.js'
+import { Bucket, causeOf, mapUntilFailure, S3Timeout, s3Problem, unlessMissing } from './s3-bucket.js'
+import { abortUpload, COPY_PART_BYTES, copyObject, putStream, undoAfter } from './s3-write.js'
+import type { ByteRange, Storage } from './storage.js'
+
+function startFailure({ name, message }: Error, { bucket, endpoint }: S3Settings): SettingError {
+  const said = `${name}: ${message.replace(/\s+/g, ' ')}`
+  if (name === 'NoSuchBucket')
+    return new SettingError(`SHEAF_STORAGE names the bucket "${bucket}", which does not exist.`)
+  if (/Credentials|Signature|AccessKey|AccessDenied|Token/.test(name))
+    return new SettingError(`Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the bucket "${bucket}" (${said}).`)
+  if (/Redirect|AuthorizationHeaderMalformed/.test(name) || message === 'Region is missing')
+    return new SettingError(`AWS_REGION must be the region of the bucket "${bucket}" (${said}).`)
+  return new SettingError(`Cannot use the bucket in SHEAF_STORAGE${endpoint ? ' at AWS_ENDPOINT_URL' : ''} (${said}).`)
+}
+
+/** Fails when the server falls silent. Time that the reader takes does not count. */
+function watched(body: Readable, timeoutMs: number): Readable {
+  const chunks = body[Symbol.asyncIterator]()
+  return new Readable({
+    read() {
+      const timer = setTimeout(() => this.destroy(s3Problem(new S3Timeout('the download stalled'))), timeoutMs)
+      chunks
+        .next()
+        .finally(() => clearTimeout(timer))
+        .then(
+          ({ done, value }) => this.push(done ? null : value),
+          (error) => this.destroy(s3Problem(error)),
+        )
+    },
+    destroy(error, done) {
+      body.destroy()
+      done(error)
+    },
+  })
+}
+
+/** Keeps bytes at `<prefix>/blobs/<first two digits>/<sha256>`, as the disk does. */
+export class S3Storage implements Storage {
+  /** Of what this instance has staged. It saves a request for each file. */
+  private readonly sizes = new Map<string, number>()
+  private readonly staging: string
+  private readonly blobs: string
+
+  private constructor(
+    private readonly bucket: Bucket,
+    prefix: string,
+  ) {
+    this.staging = `${prefix}staging/`
+    this.blobs = `${prefix}blobs/`
+  }
+
+  static async open(settings: S3Settings): Promise<S3Storage> {
+    const storage = new S3Storage(new Bucket(settings), settings.prefix)
+    try {
+      await storage.objects(storage.staging).next()
+      return storage
+    } catch (error) {
+      await storage.close()
+      throw startFailure(causeOf(error), settings)
+    }
+  }
+
+  async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
+    try {
+      this.sizes.set(id, await putStream(this.bucket, this.staging + id, source))
+    } catch (error) {
+      // The write may have landed though its answer was lost.
+      await undoAfter(error, () => this.discard([id]))
+      throw s3Problem(error)
+    }
+  }
+
+  async keep(staged: readonly { id: string; sha256: string }[]): Promise<void> {
+    await mapUntilFailure(new Map(staged.map(({ id, sha256 }) => [sha256, id])), async ([sha256, id]) => {
+      const size = this.sizes.get(id) ?? (await this.sizeOf(this.staging + id))
+      const key = this.keptKey(sha256)
+      // Besides the time it takes, writing over an object made of parts leaves the old parts behind on Swift.
+      if (size > COPY_PART_BYTES && size === (await this.sizeOf(key).catch(unlessMissing))) return
+      await copyObject(this.bucket, this.staging + id, key, size)
+    })
+    await this.discard(staged.map(({ id }) => id))
+  }
+
+  async discard(ids: readonly string[]): Promise<void> {
+    for (const id of ids) this.sizes.delete(id)
+    await mapUntilFailure(ids, (id) => this.delete(this.staging + id))
+  }
+
+  async discardOlderThan(time: Date): Promise<void> {
+    const old: string[] = []
+    for await (const { Key, LastModified } of this.objects(this.staging))
+      if (Key && LastModified && LastModified < time) old.push(Key.slice(this.staging.length))
+    await this.discard(old)
+    for (const prefix of [this.staging, this.blobs]) await this.abortUploadsOlderThan(time, prefix)
+  }
+
+  async read(sha256: string, range?: ByteRange): Promise<Readable | undefined> {
+    const Range = range && `bytes=${range.start}-${range.end}`
+    const get = new GetObjectCommand({ Bucket: this.bucket.name, Key: this.keptKey(sha256), Range })
+    const found = await this.bucket.ask((s3, options) => s3.send(get, options)).catch(unlessMissing)
+    return found && watched(found.Body as Readable, this.bucket.timeoutMs)
+  }
+
+  async *list(): AsyncGenerator<string> {
+    for await (const { Key = '' } of this.objects(this.blobs)) {
+      const sha256 = Key.slice(-64)
+      if (Key === this.keptKey(sha256)) yield sha256
+    }
+  }
+
+  async remove(hashes: readonly string[], signal: AbortSignal): Promise<void> {
+    await mapUntilFailure(hashes, (sha256) => this.delete(this.keptKey(sha256), signal))
+  }
+
+  async close(): Promise<void> {
+    this.bucket.client.destroy()
+  }
+
+  private keptKey(sha256: string): string {
+    return `${this.blobs}${sha256.slice(0, 2)}/${sha256}`
+  }
+
+  private async sizeOf(Key: string): Promise<number> {
+    const head = new HeadObjectCommand({ Bucket: this.bucket.name, Key })
+    return (await this.bucket.ask((s3, options) => s3.send(head, options))).ContentLength ?? 0
+  }
+
+  private async delete(Key: string, signal?: AbortSignal): Promise<void> {
+    const command = new DeleteObjectCommand({ Bucket: this.bucket.name, Key })
+    await this.bucket.ask((s3, options) => s3.send(command, options), { signal }).catch(unlessMissing)
+  }
+
+  private async *objects(Prefix: string): AsyncGenerator<_Object> {
+    let ContinuationToken: string | undefined
+    do {
+      const list = new ListObjectsV2Command({ Bucket: this.bucket.name, Prefix, ContinuationToken })
+      const page = await this.bucket.ask((s3, options) => s3.send(list, options))
+      yield* page.Contents ?? []
+      ContinuationToken = page.NextContinuationToken
+    } while (ContinuationToken)
+  }
+
+  /** An unfinished upload is in no listing of objects, but its parts take room. */
+  private async abortUploadsOlderThan(time: Date, Prefix: string): Promise<void> {
+    const { bucket } = this
+    let after = {}
+    for (;;) {
+      const list = new ListMultipartUploadsCommand({ Bucket: bucket.name, Prefix, ...after })
+      const page = await bucket.ask((s3, options) => s3.send(list, options))
+      const old = (page.Uploads ?? []).filter(({ Initiated }) => Initiated && Initiated < time)
+      await mapUntilFailure(old, ({ Key = '', UploadId }) =>
+        abortUpload(bucket, { Bucket: bucket.name, Key, UploadId }),
+      )
+      if (!page.IsTruncated) return
+      after = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker }
+    }
+  }
+}
