@@ -1,3 +1,4 @@
+import { Problem } from '../problems.js'
 import type { Environment } from '../settings.js'
 
 interface Failure extends Error {
@@ -22,6 +23,9 @@ const FOLDER_FAULTS: Record<string, string> = {
 /** One line that names the cause and, where a setting can mend it, the setting. */
 export function describeFailure(error: unknown, env: Environment): string {
   if (!(error instanceof Error)) return String(error)
+  // A problem's own words are for clients, and hide what an operator needs.
+  if (error instanceof Problem && error.cause instanceof Error)
+    return `Storage failed: ${describeFailure(error.cause, {})}`
   const failure = unwrap(error)
   const { code = '', syscall, address, hostname, port, path } = failure
   if (syscall === 'listen' && port !== undefined && port >= 0) {
@@ -42,7 +46,7 @@ function unwrap(error: Failure): Failure {
   return !error.message && inner instanceof Error ? unwrap(inner) : error
 }
 
-/** The database is the only server that a command connects to by itself. */
+/** Storage wraps its failures, so a bare network error is the database's. */
 function isFromDatabase({ name, code = '', syscall = '' }: Failure): boolean {
   return name === 'PostgresError' || ['connect', 'getaddrinfo'].includes(syscall) || /^E?CONN|CERT|TLS|SSL/.test(code)
 }

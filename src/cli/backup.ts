@@ -1,0 +1,40 @@
+import { join, resolve } from 'node:path'
+import { backUp } from '../operations/backup.js'
+import type { Manifest } from '../operations/backup-folder.js'
+import { storageOf, withDatabase } from '../operations/installation.js'
+import { openBackup, restore } from '../operations/restore.js'
+import { counted, type Output, operate, print } from './operate.js'
+
+function summarise(folder: string, { createdAt, migrationLevel, tables, blobList, blobBytes }: Manifest) {
+  const files = tables.files?.rows ?? 0
+  return {
+    json: { folder, createdAt, migrationLevel, files, blobs: blobList.rows, bytes: blobBytes },
+    text: `${counted(files, 'file')} (${counted(blobBytes, 'byte')}) and all records as of ${createdAt}`,
+  }
+}
+
+export async function backupCommand(given: string, options: Output): Promise<void> {
+  const folder = resolve(given)
+  const manifest = await operate((settings, signal) =>
+    withDatabase(settings, async (database) => backUp(database, await storageOf(settings), folder, signal)),
+  )
+  const { json, text } = summarise(folder, manifest)
+  print(options, json, [`Backed up ${text} to ${folder}.`])
+}
+
+export function restoreCommand(given: string, options: Output): Promise<void> {
+  const folder = resolve(given)
+  return operate(async (settings, signal) => {
+    const backup = await openBackup(folder, signal)
+    await withDatabase(
+      settings,
+      async (database) => restore(database, await storageOf(settings, { create: true }), backup, signal),
+      { create: true },
+    )
+    const { json, text } = summarise(folder, backup.manifest)
+    const adminKey = settings.adminKey
+      ? 'the one in SHEAF_ADMIN_KEY'
+      : `${join(settings.dataDir, 'admin-key')}, which "sheaf serve" generates if it is missing`
+    print(options, json, [`Restored ${text}.`, `A backup holds no admin key. Here it is ${adminKey}.`])
+  })
+}

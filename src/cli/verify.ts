@@ -1,0 +1,32 @@
+import { storageOf, withDatabase } from '../operations/installation.js'
+import { type DamagedCollection, type DamagedFile, verify } from '../operations/verify.js'
+import { counted, type Output, operate, print } from './operate.js'
+
+const FAULTS: Record<DamagedFile['fault'], string> = {
+  missing: 'its bytes are missing',
+  unreadable: 'storage failed to read its bytes',
+  wrong_hash: 'its bytes do not match its hash',
+  wrong_size: 'its bytes do not match its size',
+}
+
+const fileLine = ({ id, name, fault, collections }: DamagedFile): string =>
+  `File ${id} ${JSON.stringify(name)}: ${FAULTS[fault]}. Collections: ${collections.join(', ') || 'none'}.`
+
+const collectionLine = ({ id, count, size, linkCount, linkSize }: DamagedCollection): string =>
+  `Collection ${id}: it records ${counted(count, 'link')} and ${counted(size, 'byte')}, but has ${linkCount} and ${linkSize}.`
+
+export async function verifyCommand(options: Output): Promise<void> {
+  const verdict = await operate((settings, signal) =>
+    withDatabase(settings, async (database) => verify(database, await storageOf(settings), signal)),
+  )
+  const { ok, files, blobs, bytes, spareBlobs, damagedFiles, damagedCollections } = verdict
+  print(options, verdict, [
+    ...damagedFiles.map(fileLine),
+    ...damagedCollections.map(collectionLine),
+    `Checked ${counted(files, 'file')} in ${counted(blobs, 'blob')} (${counted(bytes, 'byte')}). Storage has ${counted(spareBlobs, 'spare blob')}.`,
+    ok
+      ? 'No damage.'
+      : `Damaged: ${counted(damagedFiles.length, 'file')}, ${counted(damagedCollections.length, 'collection')}.`,
+  ])
+  if (!ok) process.exitCode = 1
+}

@@ -1,0 +1,60 @@
+import type { Db } from '../db/connection.js'
+import { releaseClaim } from '../files/claims.js'
+import { newId } from '../ids.js'
+import { repeat } from '../repeat.js'
+
+/** After a crash, deleted bytes stay this much longer. */
+const LEASE_SECONDS = 3600
+const RENEWAL_MS = (LEASE_SECONDS * 1000) / 6
+
+/** The other claims belong to work in flight, which a restored service knows nothing of. */
+export const claimsOfJobs = ({ sql }: Db) => sql`holder in (select batch from jobs)`
+
+export const neededHashes = (db: Db) =>
+  db.sql`select sha256 from files union select sha256 from claims where ${claimsOfJobs(db)}`
+
+/** Keeps the sweeper from the bytes that a backup has yet to copy. */
+export class BackupClaim {
+  private readonly holder = `backup-${newId()}`
+  private readonly renewal = repeat(
+    async () => {
+      await this.db.sql`update claims set expires_at = ${this.leaseEnd()} where holder = ${this.holder}`
+    },
+    RENEWAL_MS,
+    // There are five more tries. Should the claim lapse and bytes go, copying them fails.
+    () => {},
+  )
+
+  constructor(private readonly db: Db) {}
+
+  /** Claims all that is needed now. It comes before the snapshot, which can then need little more. */
+  async coverPresent(): Promise<void> {
+    await this.db.sql`
+      insert into claims (holder, sha256, expires_at)
+      select ${this.holder}, sha256, ${this.leaseEnd()} from (${this.unclaimed(this.db)}) as unclaimed`
+  }
+
+  /** Claims and returns what arrived since `coverPresent`. The sweeper may have been quicker with these. */
+  async coverSnapshot(snapshot: Db): Promise<string[]> {
+    const late = (await this.unclaimed(snapshot)).map(({ sha256 }) => sha256)
+    await this.db.sql`
+      insert into claims (holder, sha256, expires_at)
+      select ${this.holder}, unnest(${late}::text[]), ${this.leaseEnd()}`
+    return late
+  }
+
+  /** Never fails: a claim that is not released lapses. */
+  async release(): Promise<void> {
+    await this.renewal.stop()
+    await releaseClaim(this.db, this.holder).catch(() => {})
+  }
+
+  private unclaimed(db: Db) {
+    return db.sql<{ sha256: string }[]>`
+      (${neededHashes(db)}) except select sha256 from claims where holder = ${this.holder}`
+  }
+
+  private leaseEnd() {
+    return this.db.sql`now() + make_interval(secs => ${LEASE_SECONDS})`
+  }
+}

@@ -1,0 +1,128 @@
+import type { Db } from '../db/connection.js'
+import type { Storage } from '../storage/storage.js'
+import { requireCurrentLevel } from './levels.js'
+import { drain, inParallel, type Measure, measure } from './streams.js'
+
+export interface DamagedFile {
+  id: string
+  name: string
+  sha256: string
+  fault: 'missing' | 'unreadable' | 'wrong_hash' | 'wrong_size'
+  collections: string[]
+}
+
+/** `count` and `size` are what it says of itself; the others are what its links add up to. */
+export interface DamagedCollection {
+  id: string
+  count: number
+  size: number
+  linkCount: number
+  linkSize: number
+}
+
+export interface Verdict {
+  ok: boolean
+  files: number
+  blobs: number
+  bytes: number
+  /** Stored bytes that nothing needs. They waste room, and are not damage. */
+  spareBlobs: number
+  damagedFiles: DamagedFile[]
+  damagedCollections: DamagedCollection[]
+}
+
+interface Blob {
+  sha256: string
+  files: number
+  smallest: number
+  largest: number
+}
+
+type Reading = Measure | 'missing' | 'unreadable'
+
+const PAGE = 1000
+
+async function* blobsOfFiles({ sql }: Db): AsyncGenerator<Blob> {
+  for (let after: string | undefined = ''; after !== undefined; ) {
+    const page: Blob[] = await sql<Blob[]>`
+      select sha256, count(*) as files, min(size) as smallest, max(size) as largest
+      from files where sha256 > ${after} group by sha256 order by sha256 limit ${PAGE}`
+    yield* page
+    after = page.at(-1)?.sha256
+  }
+}
+
+async function read(storage: Storage, sha256: string, signal: AbortSignal): Promise<Reading> {
+  try {
+    const source = await storage.read(sha256)
+    return source ? await measure(source, (chunks) => drain(chunks, signal)) : 'missing'
+  } catch {
+    signal.throwIfAborted()
+    return 'unreadable'
+  }
+}
+
+function faultOf(reading: Reading, sha256: string, size: number): DamagedFile['fault'] | undefined {
+  if (typeof reading === 'string') return reading
+  if (reading.sha256 !== sha256) return 'wrong_hash'
+  return reading.size === size ? undefined : 'wrong_size'
+}
+
+/** Bytes may go, and even come back, while they are read. Only a file that exists before and after a read is judged. */
+async function confirm({ sql }: Db, storage: Storage, sha256: string, signal: AbortSignal): Promise<DamagedFile[]> {
+  const before = (await sql<{ id: string }[]>`select id from files where sha256 = ${sha256}`).map(({ id }) => id)
+  if (!before.length) return []
+  const reading = await read(storage, sha256, signal)
+  const files = await sql<{ id: string; name: string; size: number; collections: string[] }[]>`
+    select id, name, size,
+      array(select distinct c.id from links join collections c on c.pk = collection where file = files.id order by 1)
+        as collections
+    from files where id = any(${before}::text[])`
+  return files.flatMap(({ id, name, size, collections }) => {
+    const fault = faultOf(reading, sha256, size)
+    return fault ? [{ id, name, sha256, fault, collections }] : []
+  })
+}
+
+function checkCollections({ sql }: Db): Promise<DamagedCollection[]> {
+  return sql<DamagedCollection[]>`
+    select c.id, c.count, c.size, count(f.id) as "linkCount", coalesce(sum(f.size), 0)::bigint as "linkSize"
+    from collections c left join links on collection = c.pk left join files f on f.id = links.file
+    where not c.deleted group by c.pk
+    having c.count <> count(f.id) or c.size <> coalesce(sum(f.size), 0) order by c.id`
+}
+
+async function countSpareBlobs({ sql }: Db, storage: Storage, signal: AbortSignal): Promise<number> {
+  const spareAmong = async (hashes: string[]): Promise<number> => {
+    signal.throwIfAborted()
+    const spare = await sql`
+      select from unnest(${hashes}::text[]) as stored (hash)
+      where not exists (select from files where sha256 = hash)
+        and not exists (select from claims where sha256 = hash and not is_removal and expires_at > now())`
+    return spare.length
+  }
+  let count = 0
+  const page: string[] = []
+  for await (const sha256 of storage.list()) if (page.push(sha256) === PAGE) count += await spareAmong(page.splice(0))
+  return count + (await spareAmong(page))
+}
+
+/** Reads every file's bytes, and changes nothing. Safe beside writes. */
+export async function verify(db: Db, storage: Storage, signal: AbortSignal): Promise<Verdict> {
+  await requireCurrentLevel(db)
+  const totals = { files: 0, blobs: 0, bytes: 0 }
+  const damagedFiles: DamagedFile[] = []
+  await inParallel(blobsOfFiles(db), signal, async ({ sha256, files, smallest, largest }) => {
+    const reading = await read(storage, sha256, signal)
+    totals.files += files
+    totals.blobs += 1
+    totals.bytes += typeof reading === 'string' ? 0 : reading.size
+    if (faultOf(reading, sha256, smallest) || smallest !== largest)
+      for (const file of await confirm(db, storage, sha256, signal)) damagedFiles.push(file)
+  })
+  damagedFiles.sort((a, b) => (a.id < b.id ? -1 : 1))
+  const damagedCollections = [...(await checkCollections(db))]
+  const spareBlobs = await countSpareBlobs(db, storage, signal)
+  const ok = !damagedFiles.length && !damagedCollections.length
+  return { ok, ...totals, spareBlobs, damagedFiles, damagedCollections }
+}
