@@ -37,8 +37,11 @@ async function* auditCollection(instance, id, clients, fenceFile) {
 
 /** What clean-up has yet to remove. */
 export async function leftovers(rig) {
+  const unused =
+    await rig.sql`select name from files where temporary and not exists (select from links where file = id)`
   const needed = (await rig.sql`select sha256 from files`).map((file) => file.sha256)
   return [
+    ...unused.map(({ name }) => `An unused temporary file remains: ${name}`),
     ...without(await storedBlobs(rig), needed).map((hash) => `Spare bytes remain: ${hash}`),
     ...(await stagedUploads(rig)).map((id) => `Staged bytes remain: ${id}`),
     ...(await rig.sql`select sha256 from claims`).map((claim) => `A claim remains: ${claim.sha256}`),

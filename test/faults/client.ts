@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict'
+import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { form } from '../support/http.js'
 import { append, sha256 } from '../support/state.js'
 import { planPatch } from './plan.js'
+import { blobPath } from './rig.js'
 import { isFailure, isInDoubt } from './traffic.js'
 
 const expectStatus = (answer, statuses, what) =>
@@ -19,12 +21,15 @@ export class Client {
   files = new Map()
   private writes = 0
   private epoch = 0
+  /** The bytes of the files deleted since the last patch. */
+  private readonly freed = []
 
   constructor(
     readonly name,
     readonly collection,
     private readonly random,
     private readonly traffic,
+    private readonly rig,
   ) {}
 
   get document() {
@@ -41,8 +46,10 @@ export class Client {
   }
 
   async step() {
-    const linked = new Set(this.links.map(({ upload }) => upload))
-    const unlinked = [...this.files.values()].filter(({ name }) => !linked.has(name))
+    // At every step, since a deletion or an equal upload would soon hide the loss.
+    for (const file of this.files.values())
+      assert(existsSync(blobPath(this.rig, file.sha256)), `The bytes of ${file.name} have left storage`)
+    const unlinked = this.unlinkedFiles()
     const file = this.random.pick([...this.files.values()])
     const action = this.random.below(10)
     if (unlinked.length) await this.delete(unlinked, '')
@@ -60,14 +67,18 @@ export class Client {
 
   private async patch() {
     const { random, traffic } = this
-    const plan = planPatch(random, this.links, `${this.name}-${++this.writes}`, traffic.doomedBytes)
+    const plan = planPatch(random, this.links, `${this.name}-${++this.writes}`, {
+      freed: this.freed.splice(0),
+      doomedBytes: traffic.doomedBytes,
+    })
     const isBad = random.chance(0.1)
     const guard = { op: 'test', path: `/name=${this.fence}/meta/epoch`, value: isBad ? -1 : this.epoch }
     const headers = random.chance(0.5) ? this.newKey() : undefined
     const request = { body: form({ patch: [...plan.operations, guard] }, plan.parts), headers }
-    let answer = await traffic.send(random, 'PATCH', this.document, request)
+    const path = `${this.document}?temporary=${plan.isTemporary}`
+    let answer = await traffic.send(random, 'PATCH', path, request)
     if (isInDoubt(answer) && !headers) return this.settle(plan, isBad)
-    if (isInDoubt(answer)) answer = await this.insist('PATCH', this.document, request)
+    if (isInDoubt(answer)) answer = await this.insist('PATCH', path, request)
     expectStatus(answer, [isBad ? 409 : 200, 507], `Patch ${this.writes} of ${this.name}`)
     if (answer.status !== 200) {
       traffic.count('patches refused')
@@ -75,8 +86,17 @@ export class Client {
     }
     traffic.count('patches acknowledged')
     if (answer.headers.has('idempotent-replayed')) traffic.count('retries answered from the record')
+    if (headers && random.chance(0.1)) await this.repeat(path, request, answer)
     const made = answer.body.results.flatMap(({ file }) => file ?? [])
     this.adopt(plan, (upload) => made.find(({ name }) => name === upload).id)
+  }
+
+  /** Few answers get lost just after the commit, so this acts as if one had. */
+  private async repeat(path, request, first) {
+    const again = await this.insist('PATCH', path, request)
+    expectStatus(again, 200, 'A repeated patch')
+    assert.equal(again.body.id, first.body.id, `Patch ${this.writes} of ${this.name} ran twice`)
+    this.traffic.count('acknowledged patches repeated')
   }
 
   /** Finds out what became of a patch without a key. All of it or none are the only outcomes allowed. */
@@ -92,9 +112,15 @@ export class Client {
     this.adopt(plan, (upload) => document.find(({ meta }) => meta.upload === upload).file)
   }
 
-  private adopt({ links, files }, idOf) {
+  private adopt({ links, files, isTemporary }, idOf) {
     this.links = links
-    for (const file of files) this.files.set(file.name, { ...file, id: idOf(file.name) })
+    for (const file of files) this.files.set(file.name, { ...file, isTemporary, id: idOf(file.name) })
+    // These are for clean-up to delete.
+    for (const file of this.unlinkedFiles()) if (file.isTemporary) this.files.delete(file.name)
+  }
+
+  private unlinkedFiles() {
+    return [...this.files.values()].filter(({ name }) => !this.links.some(({ upload }) => upload === name))
   }
 
   private async delete(files, force) {
@@ -105,6 +131,7 @@ export class Client {
     expectStatus(answer, isInDoubt(first) && !headers ? [204, 404] : 204, `DELETE ${path}`)
     if (answer.headers.has('idempotent-replayed')) this.traffic.count('retries answered from the record')
     for (const { name } of files) this.files.delete(name)
+    this.freed.push(...files.map(({ content }) => content))
     this.links = this.links.filter(({ upload }) => this.files.has(upload))
     this.traffic.count('deletions acknowledged')
   }

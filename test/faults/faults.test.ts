@@ -3,8 +3,9 @@ import { join } from 'node:path'
 import t from 'tap'
 import { sha256 } from '../support/state.js'
 import { audit } from './audit.js'
-import { blobPath, FAULTS } from './faults.js'
+import { FAULTS } from './faults.js'
 import { runHarness } from './harness.js'
+import { blobPath } from './rig.js'
 
 t.setTimeout(400_000)
 

@@ -3,9 +3,8 @@ import { join } from 'node:path'
 import { locateCluster, readPidFile } from '../../src/db/embedded/cluster.js'
 import { databaseProcesses, signalAll, until } from '../support/process.js'
 import { sha256 } from '../support/state.js'
+import { blobPath } from './rig.js'
 import { LOST } from './traffic.js'
-
-export const blobPath = ({ storage }, hash) => join(storage, 'blobs', hash.slice(0, 2), hash)
 
 /** `startEmbedded` starts the server again whenever it ends. */
 async function restartDatabase({ databaseDir }, end) {

@@ -61,7 +61,7 @@ export async function runHarness(t, { seed, seconds, stop = new AbortController(
   const collections = await Promise.all(times(COLLECTIONS, () => first.collection()))
   const clients = times(
     CLIENTS,
-    (index) => new Client(`c${index}`, collections[index % COLLECTIONS], randomFrom(`${seed} ${index}`), traffic),
+    (index) => new Client(`c${index}`, collections[index % COLLECTIONS], randomFrom(`${seed} ${index}`), traffic, rig),
   )
   await Promise.all(clients.map((client) => client.join(fenceFile)))
 

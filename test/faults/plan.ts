@@ -6,26 +6,27 @@ const SHARED_CONTENTS = 12
 
 const bytesOf = (label) => Buffer.alloc(1 + (hash('sha256', label, 'buffer').readUInt32BE() % 100_000), `${label}\n`)
 
-/** Half of all uploads come from a few contents, which are thus being removed and uploaded at the same time. */
-function someBytes(random, unique) {
+/** Many uploads equal another client's, or repeat `freed` bytes, which clean-up is about to remove. */
+function someBytes(random, unique, freed) {
+  if (freed.length && random.chance(0.5)) return freed.pop()
   const period = Math.floor(performance.now() / 2000)
-  return bytesOf(random.chance(0.5) ? `shared ${period} ${random.below(SHARED_CONTENTS)}` : unique)
+  return bytesOf(random.chance(0.4) ? `shared ${period} ${random.below(SHARED_CONTENTS)}` : unique)
 }
 
 /**
  * A random patch of one client's links, with the links and the new files that it must lead to.
  * A link is `{ name, upload }`, where `upload` is the name of its file, which no other file has.
  */
-export function planPatch(random, before, label, doomedBytes) {
-  const plan = { operations: [], parts: {}, files: [], links: [...before] }
+export function planPatch(random, before, label, { freed, doomedBytes }) {
+  const plan = { operations: [], parts: {}, files: [], links: [...before], isTemporary: random.chance(0.3) }
   const { operations, links } = plan
   const untouched = random.shuffled(before)
   const newLink = (name, bytes = undefined) => {
     const field = `f${plan.files.length}`
     const upload = `${label}-${field}.bin`
-    const content = bytes ?? someBytes(random, upload)
+    const content = bytes ?? someBytes(random, upload, freed)
     plan.parts[field] = [upload, content]
-    plan.files.push({ name: upload, size: content.length, sha256: sha256(content) })
+    plan.files.push({ name: upload, content, size: content.length, sha256: sha256(content) })
     return [
       { name, upload },
       { name, file: `part:${field}`, meta: { upload } },

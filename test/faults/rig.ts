@@ -17,6 +17,8 @@ const SETTINGS = {
   SHEAF_IDEMPOTENCY_RETENTION_SECONDS: '120',
 }
 
+export const blobPath = ({ storage }, hash) => join(storage, 'blobs', hash.slice(0, 2), hash)
+
 /** Gives the reason if this machine does not allow it. */
 async function mountSmallDisk(t, folder) {
   const { code, stderr } = await run(['mount', '-t', 'tmpfs', '-o', 'size=64m,mode=700', 'tmpfs', folder])
