@@ -75,12 +75,9 @@ export async function planMerge(context: WriteContext, head: Head, edit: Edit, v
     ...current.filter(({ key, position }) => basePositions.get(key) !== position),
   ]
   const linksOf = (rows: readonly (Row | KeyedLink)[]): Link[] => rows.map(({ link }) => link)
-  const { links, conflicts, tracks } = await merge(
-    linksOf(base),
-    linksOf(current),
-    linksOf(yours),
-    new Set(linksOf(moved)),
-  )
+  const { links, conflicts, tracks } = await merge(linksOf(base), linksOf(current), linksOf(yours), {
+    moved: new Set(linksOf(moved)),
+  })
   const byBaseLink = new Map(await mapPaced(base, ({ link }, index) => [link, tracks[index] as Track] as const))
   const found = [
     ...conflicts,

@@ -55,3 +55,12 @@ export function numberedName(name: string, number: number, maxBytes: number): st
   const [stem, extension] = splitExtension(name)
   return shortened(stem, ` (${number})${extension}`, maxBytes)
 }
+
+export const DEFAULT_NAME_BYTES = 1024
+
+/** `name`, or its first numbered form that is not taken. */
+export function freeName(name: string, isTaken: (key: string) => boolean): string {
+  let free = name
+  for (let number = 2; isTaken(nameKey(free)); number++) free = numberedName(name, number, DEFAULT_NAME_BYTES)
+  return free
+}

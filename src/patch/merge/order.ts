@@ -1,14 +1,19 @@
 import type { Link } from '../link.js'
 import { markLongestRun } from '../longest-run.js'
 import { type Report, SIDES, type Side, type Track } from './tracks.js'
-import { removalConflict } from './values.js'
+import { reportRemoval } from './values.js'
 
 /** Links that a side is known to have moved. It only settles what the order alone leaves open. */
 export type MovedLinks = ReadonlySet<Link>
 
 /** Of these tracks, in one side's order, those that the side added or moved. */
-function placedBy(side: Side, tracks: readonly Track[], moved: MovedLinks): Set<Track> {
-  const places = tracks.map(({ base }) => base?.index ?? -1)
+function placedBy(
+  side: Side,
+  tracks: readonly Track[],
+  moved: MovedLinks,
+  canStay = (_track: Track) => true,
+): Set<Track> {
+  const places = tracks.map((track) => (track.base && canStay(track) ? track.base.index : -1))
   const stays = markLongestRun(places, (index) => moved.has(tracks[index]?.[side]?.link as Link))
   return new Set(tracks.filter((_, index) => !stays[index]))
 }
@@ -18,8 +23,7 @@ function reportMovedAndRemoved(side: Side, tracks: readonly Track[], moved: Move
   const old = tracks.filter(({ base }) => base)
   if (old.every(({ merged }) => merged)) return
   const placed = placedBy(side, old, moved)
-  if (placed.size <= old.length / 2)
-    for (const track of placed) if (!track.merged) report(track, removalConflict(track))
+  if (placed.size <= old.length / 2) for (const track of placed) track.merged ??= reportRemoval(track, report)
 }
 
 function placeConflict({ base, theirs, yours }: Track): Parameters<Report>[1] {
@@ -60,12 +64,13 @@ function* interleave(
   }
 }
 
+const bySide = <T>(make: (side: Side) => T): Record<Side, T> => ({ theirs: make('theirs'), yours: make('yours') })
+
 /** The links that neither side moved keep their order. Every other goes into the gap between them where its side put it. */
-export function mergeOrder(inOrder: Record<Side, Track[]>, moved: MovedLinks, report: Report): Track[] {
-  const bySide = <T>(make: (side: Side) => T): Record<Side, T> => ({ theirs: make('theirs'), yours: make('yours') })
-  for (const side of SIDES) reportMovedAndRemoved(side, inOrder[side], moved, report)
-  const surviving = bySide((side) => inOrder[side].filter(({ merged }) => merged))
-  const placed = bySide((side) => placedBy(side, surviving[side], moved))
+function arrange(surviving: Record<Side, Track[]>, moved: MovedLinks, report: Report): Track[] {
+  const theirs = new Set(surviving.theirs)
+  const inBoth = new Set(surviving.yours.filter((track) => theirs.has(track)))
+  const placed = bySide((side) => placedBy(side, surviving[side], moved, (track) => inBoth.has(track)))
   const isFixed = (track: Track): boolean => !placed.theirs.has(track) && !placed.yours.has(track)
   const isShared = (track: Track): boolean => placed.theirs.has(track) && placed.yours.has(track)
 
@@ -83,7 +88,7 @@ export function mergeOrder(inOrder: Record<Side, Track[]>, moved: MovedLinks, re
     }
   }
 
-  const leading = bySide((side) => inOrder[side].findIndex(({ base }) => base))
+  const leading = bySide((side) => surviving[side].find(({ base }) => base)?.[side]?.index ?? 0)
   const fixed = surviving.theirs.filter(isFixed)
   const order: Track[] = []
   for (let gap = 0; gap <= fixed.length; gap++) {
@@ -93,4 +98,23 @@ export function mergeOrder(inOrder: Record<Side, Track[]>, moved: MovedLinks, re
     if (gap < fixed.length) order.push(fixed[gap] as Track)
   }
   return order
+}
+
+export function mergeOrder(inOrder: Record<Side, Track[]>, moved: MovedLinks, report: Report): Track[] {
+  for (const side of SIDES) reportMovedAndRemoved(side, inOrder[side], moved, report)
+  // Once a conflict over a link's place is settled, only the winner has a say in where it goes.
+  const winners = new Map<Track, Side>()
+  const noting: Report = (track, conflict) => {
+    const winner = report(track, conflict)
+    if (winner) winners.set(track, winner)
+    return winner
+  }
+  for (;;) {
+    const settled = winners.size
+    const surviving = bySide((side) =>
+      inOrder[side].filter((track) => track.merged && (winners.get(track) ?? side) === side),
+    )
+    const order = arrange(surviving, moved, noting)
+    if (winners.size === settled) return order
+  }
 }

@@ -33,7 +33,8 @@ export interface Conflict {
   yours?: Json
 }
 
-export type Report = (track: Track, conflict: Omit<Conflict, 'name'>) => void
+/** Notes a conflict, and returns the side that wins it, if that has been decided. */
+export type Report = (track: Track, conflict: Omit<Conflict, 'name'>) => Side | undefined
 
 function groupByFile<T>(items: Iterable<T>, fileOf: (item: T) => string): Map<string, T[]> {
   const groups = new Map<string, T[]>()

@@ -1,0 +1,89 @@
+/** Bytes that can be read more than once, since a request may be retried. A `Blob` or a `File` is one. */
+export interface ByteSource {
+  readonly size: number
+  readonly name?: string
+  readonly type?: string
+  stream(): ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>
+}
+
+/** A string is text to upload. */
+export type Content = ByteSource | Uint8Array | string
+
+/** In bytes. It starts again from 0 if the request is retried. */
+export interface Progress {
+  loaded: number
+  total: number
+}
+
+export interface Body {
+  type: string
+  pieces: ByteSource[]
+}
+
+export interface FilePart {
+  field: string
+  content: Content
+  name?: string
+}
+
+const UNKNOWN_TYPE = 'application/octet-stream'
+
+export function randomToken(): string {
+  return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('')
+}
+
+export function sourceOf(content: Content): ByteSource {
+  return typeof content === 'string' || content instanceof Uint8Array ? new Blob([content as string]) : content
+}
+
+export function sizeOf({ pieces }: Body): number {
+  return pieces.reduce((sum, { size }) => sum + size, 0)
+}
+
+export function rawBody(content: Content, type?: string): Body {
+  const source = sourceOf(content)
+  return { type: type || source.type || UNKNOWN_TYPE, pieces: [source] }
+}
+
+const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, encodeURIComponent).replaceAll('\\', '\\\\')}"`
+
+/** Not a FormData, which tells neither its length nor its progress, and takes only Blobs. */
+export function multipartBody(parts: readonly FilePart[], json?: { field: string; value: unknown }): Body {
+  const boundary = randomToken()
+  const opening = (field: string, rest: string): string =>
+    `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(field)}${rest}\r\n\r\n`
+  const pieces: Content[] = json ? [`${opening(json.field, '')}${JSON.stringify(json.value)}\r\n`] : []
+  for (const { field, content, name } of parts) {
+    const source = sourceOf(content)
+    const type = source.type?.replace(/[\r\n]/g, '') || UNKNOWN_TYPE
+    pieces.push(
+      opening(field, `; filename=${quoted(name || source.name || field)}\r\nContent-Type: ${type}`),
+      source,
+      '\r\n',
+    )
+  }
+  return { type: `multipart/form-data; boundary=${boundary}`, pieces: [...pieces, `--${boundary}--\r\n`].map(sourceOf) }
+}
+
+/** JSON alone, or with files if there are any. */
+export function withParts(
+  field: string,
+  value: unknown,
+  parts: Record<string, Content> = {},
+): { json: unknown } | { body: Body } {
+  const files = Object.entries(parts).map(([field, content]) => ({ field, content }))
+  return files.length ? { body: multipartBody(files, { field, value }) } : { json: value }
+}
+
+/** Not every browser can iterate a stream. */
+export async function* chunksOf(
+  stream: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  if (!('getReader' in stream)) return yield* stream
+  const reader = stream.getReader()
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value
+  } finally {
+    reader.cancel().catch(() => {})
+  }
+}

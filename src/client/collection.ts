@@ -1,0 +1,187 @@
+import { type Content, rawBody, withParts } from './body.js'
+import { Draft } from './draft.js'
+import { type DownloadOptions, type NewFileOptions, newFileQuery, rangeHeader } from './files.js'
+import { List } from './list.js'
+import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type {
+  Batch,
+  Collection,
+  CollectionChanges,
+  CollectionInput,
+  Link,
+  LinkInput,
+  Operation,
+  Version,
+} from './types.js'
+import { type Change, watch } from './watch.js'
+
+export type { Change }
+
+export interface Filter {
+  prefix?: string
+  meta?: Record<string, string | number | boolean>
+}
+
+export interface View extends Filter, RequestOptions {
+  version?: number
+  /** Adds `details` to each link. */
+  expand?: boolean
+}
+
+export interface Snapshot {
+  version: number
+  /** For `ifMatch`. */
+  etag: string
+  links: Link[]
+}
+
+export interface EditOptions extends WriteOptions, NewFileOptions {
+  /** A version, or an `etag`. */
+  ifMatch?: number | string
+  dryRun?: boolean
+}
+
+interface WithParts {
+  /** Bytes for `part:<field>`. */
+  parts?: Record<string, Content>
+  /** The version that the edit was made against. It is merged with what has been saved since. */
+  base?: number
+}
+
+const filterQuery = ({ prefix, meta = {} }: Filter) => ({
+  prefix,
+  ...Object.fromEntries(Object.entries(meta).map(([key, value]) => [`meta.${key}`, String(value)])),
+})
+const viewQuery = (view: View) => ({
+  ...filterQuery(view),
+  version: view.version,
+  expand: view.expand ? 'file' : undefined,
+})
+const guardHeader = ({ ifMatch }: EditOptions) => ({
+  'if-match': typeof ifMatch === 'number' ? `"${ifMatch}"` : ifMatch,
+})
+const versionIn = (headers: Headers): number => Number(headers.get('x-collection-version'))
+
+/** One collection, which need not exist yet. */
+export class CollectionHandle {
+  private readonly path: string
+
+  constructor(
+    private readonly transport: Transport,
+    readonly id: string,
+  ) {
+    this.path = `/collections/${segment(id)}`
+  }
+
+  get(options: RequestOptions = {}): Promise<Collection> {
+    return this.transport.json({ ...options, path: this.path })
+  }
+
+  /** Creates it, or replaces its record. With no input, it only makes sure that it exists. */
+  put(input?: CollectionInput, options: WriteOptions = {}): Promise<Collection> {
+    return this.transport.json({ ...options, method: 'PUT', path: this.path, json: input })
+  }
+
+  update(changes: CollectionChanges, options: WriteOptions = {}): Promise<Collection> {
+    return this.transport.json({ ...options, method: 'PATCH', path: this.path, json: changes })
+  }
+
+  delete(options: WriteOptions & Pick<EditOptions, 'ifMatch'> = {}): Promise<void> {
+    return this.transport.json({ ...options, method: 'DELETE', path: this.path, headers: guardHeader(options) })
+  }
+
+  /** Opens a draft of the present version. With `expand`, its entries have `details`. */
+  async edit(options: Pick<View, 'expand' | 'signal'> = {}): Promise<Draft> {
+    return new Draft(this, await this.read({ expand: options.expand, signal: options.signal }), options.expand)
+  }
+
+  async read(view: View = {}): Promise<Snapshot> {
+    const { value, headers } = await this.transport.read<Link[]>({
+      path: `${this.path}/files`,
+      query: viewQuery(view),
+      signal: view.signal,
+    })
+    return { version: versionIn(headers), etag: headers.get('etag') as string, links: value }
+  }
+
+  /** The links of one version, a page at a time. */
+  links(view: View & { limit?: number } = {}): List<Link> {
+    const query = { ...viewQuery(view), limit: view.limit ?? 1000 }
+    return new List(this.transport, { path: `${this.path}/files`, query, signal: view.signal })
+  }
+
+  patch(operations: readonly Operation[], options: EditOptions & WithParts = {}): Promise<Batch> {
+    return this.write('PATCH', '/files', options, {
+      query: { base: options.base },
+      ...withParts('patch', operations, options.parts),
+    })
+  }
+
+  append(links: readonly LinkInput[], options: EditOptions & { continueOnError?: boolean } = {}): Promise<Batch> {
+    return this.write('POST', '/files', options, {
+      json: links,
+      headers: { prefer: options.continueOnError ? 'continue-on-error' : undefined },
+    })
+  }
+
+  /** Makes the document equal to `links`; with a filter, only that slice of it. */
+  replace(links: readonly LinkInput[], options: EditOptions & WithParts & Filter = {}): Promise<Batch> {
+    const query = { base: options.base, ...filterQuery(options) }
+    return this.write('PUT', '/files', options, { query, ...withParts('links', links, options.parts) })
+  }
+
+  remove(
+    which: { name: string | string[] } | { file: string | string[] } | Filter,
+    options: EditOptions = {},
+  ): Promise<Batch> {
+    const { meta: _meta, ...named } = which as Filter
+    return this.write('DELETE', '/files', options, { query: { ...named, ...filterQuery(which as Filter) } })
+  }
+
+  /** Sets one link's bytes, keeping its place and `meta`. */
+  upload(name: string, content: Content, options: EditOptions & { type?: string } = {}): Promise<Batch> {
+    return this.write('PUT', linkPath(name), options, { body: rawBody(content, options.type) })
+  }
+
+  download(name: string, options: DownloadOptions = {}): Promise<Response> {
+    return this.transport.open({ ...options, path: this.path + linkPath(name), headers: rangeHeader(options) })
+  }
+
+  /** A zip. */
+  archive(view: Omit<View, 'expand'> = {}): Promise<Response> {
+    return this.transport.open({ path: `${this.path}/archive.zip`, query: viewQuery(view), signal: view.signal })
+  }
+
+  history(query: { limit?: number } = {}, options: RequestOptions = {}): List<Version> {
+    return new List(this.transport, { ...options, path: `${this.path}/history`, query })
+  }
+
+  /** One patch from `since` to the present. */
+  async changes(since: number, options: RequestOptions = {}): Promise<Change> {
+    const { value, headers } = await this.transport.read<Change['patch']>({
+      ...options,
+      path: `${this.path}/changes`,
+      query: { since },
+    })
+    return { version: versionIn(headers), patch: value }
+  }
+
+  /** Every version after `since`, or from now on, once and in order. It reconnects by itself, and ends when `signal` fires. */
+  async *watch(options: RequestOptions & { since?: number } = {}): AsyncGenerator<Change> {
+    yield* watch(this.transport, `${this.path}/changes`, options.since ?? (await this.get(options)).version, options)
+  }
+
+  revert(to: number, options: EditOptions = {}): Promise<Batch> {
+    return this.write('POST', '/revert', options, { json: { to } })
+  }
+
+  private write(method: string, rest: string, options: EditOptions, request: Partial<Request>): Promise<Batch> {
+    const query = { dryRun: options.dryRun || undefined, ...newFileQuery(options), ...request.query }
+    const headers = { ...guardHeader(options), ...request.headers }
+    return this.transport.json({ ...options, ...request, method, path: this.path + rest, query, headers })
+  }
+}
+
+function linkPath(name: string): string {
+  return `/files/${name.split('/').map(segment).join('/')}`
+}

@@ -1,0 +1,244 @@
+import { clone, mergePatch } from '../patch/json.js'
+import { merge } from '../patch/merge.js'
+import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
+import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
+import type { CollectionHandle, EditOptions, Snapshot } from './collection.js'
+import { patchSteps, type Step } from './draft-patch.js'
+import { type EditableEntry, type Entry, plainLink } from './entry.js'
+import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
+import type { RequestOptions } from './transport.js'
+import type { Batch, Conflict, JsonObject, Link, Operation } from './types.js'
+
+/** An entry, its present name, or its index. */
+export type EntryRef = Entry | string | number
+
+/** New bytes, or a file that the server has: its id, its URL or `sha256:<hex>`. */
+export type Source = Content | { file: string } | { id: string; name: string }
+
+export interface AddOptions {
+  /** Left out, it is the file's name, made valid and free. */
+  name?: string
+  meta?: JsonObject
+  /** An index. Left out, at the end. */
+  at?: number
+}
+
+/** Edits that are held until `commit` saves them all, with their new bytes, in one request. */
+export class Draft {
+  private list: EditableEntry[]
+  private gone: EditableEntry[] = []
+  private nextId = 0
+  private parts = new Map<string, ByteSource>()
+  private attempt: { request: string; key: string } | undefined
+  private isCommitted = false
+
+  constructor(
+    private readonly collection: CollectionHandle,
+    private base: Snapshot,
+    private readonly isExpanded = false,
+  ) {
+    this.list = base.links.map((original) => ({ id: this.newId(), ...clone(plainLink(original)), original }))
+  }
+
+  /** The version that it is an edit of. */
+  get version(): number {
+    return this.base.version
+  }
+
+  get entries(): readonly Entry[] {
+    return this.list
+  }
+
+  /** Saved links that it removes. */
+  get removed(): readonly Entry[] {
+    return this.gone
+  }
+
+  get isDirty(): boolean {
+    return !this.isCommitted && this.steps().length > 0
+  }
+
+  find(name: string): Entry | undefined {
+    const key = nameKey(name)
+    return this.list.find((entry) => entry.name === name) ?? this.list.find((entry) => nameKey(entry.name) === key)
+  }
+
+  add(source: Source, { name, meta = {}, at = this.list.length }: AddOptions = {}): Entry {
+    const ownName = typeof source === 'object' && 'name' in source ? source.name : undefined
+    const entry = {
+      id: this.newId(),
+      name: name ?? this.freeName(ownName || 'file'),
+      meta: clone(meta),
+      ...this.fileOf(source),
+    }
+    this.list.splice(at, 0, entry)
+    return entry
+  }
+
+  /** Gives a link another file. It keeps its name, place and `meta`. */
+  replace(ref: EntryRef, source: Source): Entry {
+    return Object.assign(this.get(ref), this.fileOf(source))
+  }
+
+  rename(ref: EntryRef, name: string): Entry {
+    return Object.assign(this.get(ref), { name })
+  }
+
+  setMeta(ref: EntryRef, meta: JsonObject): Entry {
+    return Object.assign(this.get(ref), { meta: clone(meta) })
+  }
+
+  /** Changes some keys of `meta`, as a merge patch: null removes one. */
+  updateMeta(ref: EntryRef, changes: JsonObject): Entry {
+    return this.setMeta(ref, mergePatch(this.get(ref).meta, changes) as JsonObject)
+  }
+
+  /** `to` is its index afterwards. */
+  move(ref: EntryRef, to: number): Entry {
+    const entry = this.take(ref)
+    this.list.splice(to, 0, entry)
+    return Object.assign(entry, { wasMoved: true })
+  }
+
+  remove(ref: EntryRef): Entry {
+    const entry = this.take(ref)
+    if (entry.original) this.gone.push(entry)
+    return entry
+  }
+
+  /** Takes back a removal. The entry returns to the side of the link that it followed. */
+  restore(entry: Entry): Entry {
+    if (!this.gone.includes(entry)) throw new RangeError(`"${entry.name}" has not been removed from this draft.`)
+    const earlier = new Set(this.base.links.slice(0, this.base.links.indexOf(entry.original as Link)))
+    const before = this.list.findLastIndex(({ original, wasMoved }) => original && !wasMoved && earlier.has(original))
+    this.gone = this.gone.filter((other) => other !== entry)
+    this.list.splice(before + 1, 0, entry)
+    return entry
+  }
+
+  /** What `commit` would send. */
+  toPatch(): Operation[] {
+    return this.steps().map(({ operation }) => operation)
+  }
+
+  /**
+   * Saves it, merged with whatever others have saved. After a failure every edit is still here. After a NetworkError,
+   * calling it again cannot save twice. After a success the draft is spent: open another.
+   */
+  async commit(options: Omit<EditOptions, 'ifMatch'> = {}): Promise<Batch> {
+    if (this.isCommitted) throw new Error('This draft has been committed. Open another with edit().')
+    const steps = this.steps()
+    const patch = steps.map(({ operation }) => operation)
+    const request = JSON.stringify([this.version, patch, options.private, options.temporary])
+    if (this.attempt?.request !== request) this.attempt = { request, key: randomToken() }
+    const parts = Object.fromEntries(
+      this.list.flatMap(({ file, name, content }) =>
+        content ? [[file.slice('part:'.length), named(content, name)]] : [],
+      ),
+    )
+    try {
+      const batch = await this.collection.patch(patch, {
+        idempotencyKey: this.attempt.key,
+        ...options,
+        base: this.version,
+        parts,
+      })
+      this.isCommitted = !options.dryRun
+      return batch
+    } catch (error) {
+      if (error instanceof RefusedError)
+        for (const failure of error.failures) failure.entry = steps[failure.index]?.entry
+      if (error instanceof ConflictError)
+        for (const conflict of error.conflicts) conflict.entry = this.entryIn(conflict)
+      throw error
+    }
+  }
+
+  /**
+   * Brings in what others have saved, and keeps these edits on top. `choose` settles each conflict. If it leaves any open,
+   * the draft stays as it was and those are returned. Of two links that reached one name, the loser's is numbered.
+   */
+  async rebase(
+    choose: (conflict: EntryConflict) => 'yours' | 'theirs' | undefined = () => undefined,
+    options: RequestOptions = {},
+  ): Promise<EntryConflict[]> {
+    const current = await this.collection.read({ ...options, expand: this.isExpanded })
+    const { base, list } = this
+    const yours = list.map(plainLink)
+    const moved = new Set(yours.filter((_, index) => list[index]?.wasMoved))
+    const tied = (conflict: Conflict): EntryConflict => ({ ...conflict, entry: this.entryIn(conflict) })
+    const outcome = await merge(base.links.map(plainLink), current.links.map(plainLink), yours, {
+      moved,
+      choose: (conflict) => choose(tied(conflict)),
+    })
+    if (outcome.conflicts.length) return outcome.conflicts.map(tied)
+
+    const byOriginal = new Map([...list, ...this.gone].map((entry) => [entry.original, entry]))
+    const reused = new Set(outcome.tracks.flatMap((track) => (track.yours ? list[track.yours.index] : [])))
+    const entries = new Map(
+      outcome.tracks.map((track) => {
+        const former = track.base && byOriginal.get(base.links[track.base.index])
+        const entry = (track.yours ? list[track.yours.index] : reused.has(former) ? undefined : former) ?? {
+          id: this.newId(),
+        }
+        const link = clone(track.merged ?? track.theirs?.link ?? plainLink(entry as Entry))
+        const original = track.theirs && current.links[track.theirs.index]
+        return [track, Object.assign(entry, link, { original, content: this.parts.get(link.file) })] as const
+      }),
+    )
+    this.list = outcome.order.map((track) => entries.get(track) as EditableEntry)
+    this.gone = outcome.tracks.flatMap((track) => (track.theirs && !track.merged ? (entries.get(track) ?? []) : []))
+    this.base = current
+    return []
+  }
+
+  private steps(): Step[] {
+    return patchSteps(this.base.links, this.list, this.gone)
+  }
+
+  private entryIn({ name }: Conflict): Entry | undefined {
+    return [...this.list, ...this.gone].find(({ original }) => original?.name === name) ?? this.find(name)
+  }
+
+  private newId(): string {
+    return String(this.nextId++)
+  }
+
+  private get(ref: EntryRef): EditableEntry {
+    const entry =
+      typeof ref === 'string'
+        ? this.find(ref)
+        : typeof ref === 'number'
+          ? this.list[ref]
+          : this.list.find((other) => other === ref)
+    if (entry) return entry
+    throw new RangeError(`This draft has no entry ${JSON.stringify(typeof ref === 'object' ? ref.name : ref)}.`)
+  }
+
+  private take(ref: EntryRef): EditableEntry {
+    return this.list.splice(this.list.indexOf(this.get(ref)), 1)[0] as EditableEntry
+  }
+
+  private fileOf(source: Source): Pick<Entry, 'file' | 'content'> {
+    if (typeof source === 'object' && !('stream' in source) && !(source instanceof Uint8Array))
+      return { file: 'file' in source ? source.file : source.id, content: undefined }
+    const file = `part:${this.newId()}`
+    this.parts.set(file, sourceOf(source))
+    return { file, content: this.parts.get(file) }
+  }
+
+  private freeName(fileName: string): string {
+    const taken = new Set(this.list.map(({ name }) => nameKey(name)))
+    return freeName(toValidName(fileName, DEFAULT_NAME_BYTES), (key) => taken.has(key))
+  }
+}
+
+/** Bytes with no name of their own take the link's, and with it a media type. */
+function named(content: ByteSource, linkName: string): ByteSource {
+  if (content.name) return content
+  const name = baseName(toValidName(linkName, DEFAULT_NAME_BYTES))
+  const { size, type } = content
+  return content instanceof Blob
+    ? new File([content], name, { type })
+    : { name, size, type, stream: () => content.stream() }
+}

@@ -1,0 +1,97 @@
+import { type Content, multipartBody, rawBody, sourceOf } from './body.js'
+import { List } from './list.js'
+import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { Batch, FileChanges, FileQuery, FileRecord } from './types.js'
+
+/** For any write that makes files. */
+export interface NewFileOptions {
+  private?: boolean
+  temporary?: boolean
+}
+
+export interface UploadOptions extends WriteOptions, NewFileOptions {
+  maxDays?: number
+  maxDownloads?: number
+}
+
+export interface DownloadOptions extends RequestOptions {
+  /** Both ends are included. */
+  range?: { start: number; end?: number }
+}
+
+export const rangeHeader = ({ range }: DownloadOptions) => ({
+  range: range && `bytes=${range.start}-${range.end ?? ''}`,
+})
+export const newFileQuery = (options: NewFileOptions) => ({ private: options.private, temporary: options.temporary })
+const expiryHeaders = ({ maxDays, maxDownloads }: UploadOptions) => ({
+  'max-days': maxDays,
+  'max-downloads': maxDownloads,
+})
+
+/** Ids go in the query, and servers and proxies bound a URL's length. */
+const MOST_IDS_IN_URL = 200
+
+export class Files {
+  constructor(private readonly transport: Transport) {}
+
+  upload(content: Content, options: UploadOptions & { name?: string; type?: string } = {}): Promise<FileRecord> {
+    const query = { name: options.name ?? (sourceOf(content).name || undefined), ...newFileQuery(options) }
+    const body = rawBody(content, options.type)
+    // Declared as multipart, the bytes would be taken for several files.
+    if (/^multipart\/form-data/i.test(body.type)) body.type = 'application/octet-stream'
+    return this.transport.json({
+      ...options,
+      method: 'POST',
+      path: '/files',
+      query,
+      headers: expiryHeaders(options),
+      body,
+    })
+  }
+
+  /** All or none, in one request. The results are in the same order. */
+  uploadMany(contents: readonly Content[], options: UploadOptions = {}): Promise<Batch> {
+    const body = multipartBody(contents.map((content) => ({ field: 'file', content })))
+    const query = newFileQuery(options)
+    return this.transport.json({
+      ...options,
+      method: 'POST',
+      path: '/files',
+      query,
+      headers: expiryHeaders(options),
+      body,
+    })
+  }
+
+  list(query: FileQuery = {}, options: RequestOptions = {}): List<FileRecord> {
+    return new List(this.transport, { ...options, path: '/files', query })
+  }
+
+  get(id: string, options: RequestOptions = {}): Promise<FileRecord> {
+    return this.transport.json({ ...options, path: `/files/${segment(id)}` })
+  }
+
+  update(id: string, changes: FileChanges, options: WriteOptions = {}): Promise<FileRecord> {
+    return this.transport.json({ ...options, method: 'PATCH', path: `/files/${segment(id)}`, json: changes })
+  }
+
+  download(id: string, options: DownloadOptions = {}): Promise<Response> {
+    return this.transport.open({ ...options, path: `/files/${segment(id)}/content`, headers: rangeHeader(options) })
+  }
+
+  /** All or none. `force` also takes their links out of every collection. */
+  async delete(ids: string | readonly string[], options: WriteOptions & { force?: boolean } = {}): Promise<void> {
+    const all = [...new Set([ids].flat())]
+    const { force } = options
+    if (!all.length) return
+    if (all.length <= MOST_IDS_IN_URL)
+      return this.transport.json({ ...options, method: 'DELETE', path: '/files', query: { id: all, force } })
+    const url = `/files?${all.map((id) => `id=${segment(id)}`).join('&')}${force ? '&force=true' : ''}`
+    await this.transport.json({ ...options, method: 'POST', path: '/batches', json: [{ method: 'DELETE', url }] })
+  }
+
+  /** Follows a `deleteUrl`. No key is sent. */
+  deleteByUrl(deleteUrl: string, options: RequestOptions = {}): Promise<void> {
+    return this.transport.json({ ...options, method: 'DELETE', path: new URL(deleteUrl).href, once: true })
+  }
+}

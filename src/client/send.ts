@@ -1,0 +1,106 @@
+import { type Body, type ByteSource, chunksOf, type Progress, sizeOf } from './body.js'
+
+export interface Attempt {
+  url: string
+  method: string
+  headers: Record<string, string>
+  body?: Body | string
+  signal?: AbortSignal
+  onProgress?: (progress: Progress) => void
+}
+
+/** The caller's own bytes could not be read, which trying again would not mend. */
+export class SourceFailure extends Error {}
+
+/** The little of XMLHttpRequest that is used here, so that the client needs no DOM types. */
+interface Xhr {
+  status: number
+  statusText: string
+  responseText: string
+  upload: { onprogress: (event: Progress) => void }
+  onloadend: () => void
+  open(method: string, url: string): void
+  setRequestHeader(name: string, value: string): void
+  getAllResponseHeaders(): string
+  send(body: Blob): void
+  abort(): void
+}
+const Xhr = (globalThis as { XMLHttpRequest?: new () => Xhr }).XMLHttpRequest
+const isBrowser = Xhr !== undefined || 'importScripts' in globalThis
+
+async function toBlob(source: ByteSource): Promise<Blob> {
+  if (source instanceof Blob) return source
+  const chunks: Blob[] = []
+  for await (const chunk of chunksOf(source.stream())) chunks.push(new Blob([chunk as unknown as string]))
+  return new Blob(chunks)
+}
+
+/** In a browser only XMLHttpRequest reports an upload's progress. */
+function sendByXhr(xhr: Xhr, { url, method, headers, signal, onProgress }: Attempt, body: Blob): Promise<Response> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => xhr.abort()
+    signal?.throwIfAborted()
+    signal?.addEventListener('abort', abort)
+    xhr.open(method, url)
+    for (const [name, value] of Object.entries(headers)) xhr.setRequestHeader(name, value)
+    xhr.upload.onprogress = ({ loaded }) => onProgress?.({ loaded, total: body.size })
+    xhr.onloadend = () => {
+      signal?.removeEventListener('abort', abort)
+      const { status, statusText, responseText } = xhr
+      if (!status) return reject(new Error('the request did not get through'))
+      const received = [...xhr.getAllResponseHeaders().matchAll(/^([^:]+): (.*)$/gm)].map(
+        ([, name = '', value = '']): [string, string] => [name.trim(), value],
+      )
+      resolve(new Response(responseText || null, { status, statusText, headers: received }))
+    }
+    xhr.send(body)
+  })
+}
+
+async function sendStreamed(
+  send: typeof fetch,
+  { url, method, headers, signal, onProgress }: Attempt,
+  body: Body,
+): Promise<Response> {
+  const total = sizeOf(body)
+  let failure: SourceFailure | undefined
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    let loaded = 0
+    try {
+      for (const piece of body.pieces) {
+        const end = loaded + piece.size
+        for await (const chunk of chunksOf(piece.stream())) {
+          loaded += chunk.length
+          if (loaded > end) break
+          if (chunk.length) yield chunk
+          onProgress?.({ loaded, total })
+        }
+        if (loaded !== end) throw new Error(`${piece.name ?? 'A file'} changed its size while it was being read.`)
+      }
+    } catch (cause) {
+      failure = new SourceFailure('', { cause })
+      throw cause
+    }
+  }
+  // Unless redirects are ruled out, Node keeps a copy of the whole body in order to follow one.
+  const init = {
+    method,
+    headers: { ...headers, 'content-length': String(total) },
+    signal,
+    duplex: 'half',
+    redirect: 'error',
+    window: null,
+  }
+  return send(url, { ...init, body: total ? chunks() : '' } as RequestInit).catch((error) =>
+    Promise.reject(failure ?? error),
+  )
+}
+
+/** One try at a request. */
+export async function sendOnce(send: typeof fetch, attempt: Attempt): Promise<Response> {
+  const { url, method, headers, body, signal, onProgress } = attempt
+  if (typeof body !== 'object') return send(url, { method, headers, body, signal })
+  if (!isBrowser) return sendStreamed(send, attempt, body)
+  const blob = new Blob(await Promise.all(body.pieces.map(toBlob)))
+  return Xhr && onProgress ? sendByXhr(new Xhr(), attempt, blob) : send(url, { method, headers, body: blob, signal })
+}

@@ -1,0 +1,132 @@
+import { type Body, type Progress, randomToken } from './body.js'
+import { NetworkError } from './errors.js'
+import { errorIn } from './problem.js'
+import { SourceFailure, sendOnce } from './send.js'
+
+export interface SheafOptions {
+  /** The server's address, with any path prefix. */
+  url: string
+  /** A function is called for every request, so that a short-lived key can be renewed. */
+  key?: string | (() => string | Promise<string>)
+  /** How often to try again after a lost answer, a 408, a 429 or a 502 to 504. The default is 5. */
+  retries?: number
+  fetch?: typeof fetch
+}
+
+export interface RequestOptions {
+  signal?: AbortSignal
+}
+
+export interface WriteOptions extends RequestOptions {
+  /** Each call makes its own. Give one to repeat a write safely across calls. */
+  idempotencyKey?: string
+  onProgress?: (progress: Progress) => void
+}
+
+export interface Request extends WriteOptions {
+  method?: string
+  /** From the server's address, or an absolute URL that needs no key. */
+  path: string
+  query?: object
+  headers?: Record<string, string | number | undefined>
+  json?: unknown
+  body?: Body
+  /** The server cannot tell a repeat of it, so it is tried only once. */
+  once?: boolean
+}
+
+const PASSING = [408, 429, 502, 503, 504]
+const LONGEST_WAIT_MS = 60_000
+
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted()
+    const timer = setTimeout(end, ms)
+    function end(): void {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', end)
+      signal?.aborted ? reject(signal.reason) : resolve()
+    }
+    signal?.addEventListener('abort', end)
+  })
+}
+
+export const backoffMs = (attempt: number): number => Math.min(200 * 2 ** attempt, 10_000) * (0.5 + Math.random() / 2)
+
+/** One segment of a path. URLs resolve these three away, which would turn the request into another one. */
+export function segment(text: string): string {
+  if (/^\.{0,2}$/.test(text)) throw new TypeError(`${JSON.stringify(text)} cannot be an id, or a segment of a name.`)
+  return encodeURIComponent(text)
+}
+
+export class Transport {
+  readonly url: string
+
+  constructor(private readonly options: SheafOptions) {
+    const here = (globalThis as { location?: { href: string } }).location?.href
+    const url = new URL(options.url, here)
+    if (!/^https?:$/.test(url.protocol)) throw new TypeError("The server's URL must start with http:// or https://.")
+    this.url = (url.origin + url.pathname).replace(/\/+$/, '')
+  }
+
+  /** The response, whose body the caller reads. */
+  open(request: Request): Promise<Response> {
+    return this.exchange(request, async (response) => response)
+  }
+
+  /** The parsed body with the headers. An answer that is cut short is retried like one that never came. */
+  read<T>(request: Request): Promise<{ value: T; headers: Headers }> {
+    return this.exchange(request, async (response) => {
+      const text = await response.text()
+      return { value: (text ? JSON.parse(text) : undefined) as T, headers: response.headers }
+    })
+  }
+
+  async json<T>(request: Request): Promise<T> {
+    return (await this.read<T>(request)).value
+  }
+
+  private async exchange<T>(request: Request, consume: (response: Response) => Promise<T>): Promise<T> {
+    const { method = 'GET', json, signal, onProgress, idempotencyKey = randomToken() } = request
+    const { key, fetch: send = fetch, retries = 5 } = this.options
+    const url = this.urlOf(request)
+    const body = request.body ?? (json === undefined ? undefined : JSON.stringify(json))
+    for (let attempt = 0; ; attempt++) {
+      const secret = request.path.startsWith('/') ? (typeof key === 'function' ? await key() : key)?.trim() : undefined
+      // fetch would repeat a bad header's value in its error.
+      if (secret && !/^[\x21-\x7e]+$/.test(secret))
+        throw new TypeError('A key has only printable ASCII, with no space.')
+      const given = {
+        authorization: secret ? `Bearer ${secret}` : undefined,
+        'content-type': typeof body === 'string' ? 'application/json' : body?.type,
+        'idempotency-key': method === 'GET' ? undefined : idempotencyKey,
+        ...request.headers,
+      }
+      const headers = Object.fromEntries(
+        Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
+      )
+      const isLast = request.once || attempt >= retries
+      let refusal: Response | undefined
+      try {
+        const response = await sendOnce(send, { url, method, headers, body, signal, onProgress })
+        if (response.ok) return await consume(response)
+        refusal = response
+      } catch (error) {
+        signal?.throwIfAborted()
+        if (error instanceof SourceFailure) throw error.cause
+        if (isLast || error instanceof SyntaxError) throw new NetworkError(url, error)
+      }
+      const error = refusal && (await errorIn(refusal))
+      if (error && (isLast || !PASSING.includes(error.status))) throw error
+      const asked = Number(refusal?.headers.get('retry-after')) * 1000 || 0
+      await sleep(Math.max(Math.min(asked, LONGEST_WAIT_MS), backoffMs(attempt)), signal)
+    }
+  }
+
+  private urlOf({ path, query = {} }: Request): string {
+    const search = new URLSearchParams()
+    for (const [name, values] of Object.entries(query))
+      for (const value of [values].flat()) if (value !== undefined) search.append(name, String(value))
+    return (path.startsWith('/') ? this.url + path : path) + (String(search) && `?${search}`)
+  }
+}

@@ -1,0 +1,29 @@
+// Only types cross over from the server, and they come from the schemas that check its requests.
+export type {
+  BatchJson as Batch,
+  BatchListQueryJson as BatchQuery,
+  BatchRequestJson as BatchRequest,
+  BatchSummaryJson as BatchSummary,
+  ConflictJson as Conflict,
+  ProblemJson as ProblemDocument,
+  ResultJson as Result,
+} from '../http/schemas/batch.js'
+export type {
+  CollectionChangesJson as CollectionChanges,
+  CollectionInputJson as CollectionInput,
+  CollectionJson as Collection,
+} from '../http/schemas/collection.js'
+export type {
+  FileChangesJson as FileChanges,
+  FileJson as FileRecord,
+  FileListQueryJson as FileQuery,
+} from '../http/schemas/file.js'
+export type { VersionJson as Version } from '../http/schemas/history.js'
+export type { KeyJson as Key, KeyRequestJson as KeyRequest, NewKeyJson as NewKey } from '../http/schemas/key.js'
+export type {
+  LinkInputJson as LinkInput,
+  LinkViewJson as Link,
+  OperationJson as Operation,
+} from '../http/schemas/link.js'
+export type { Json, JsonObject } from '../patch/json.js'
+export type { PlainOperation } from '../patch/plain-patch.js'
