@@ -3,7 +3,8 @@ import { backUp } from '../operations/backup.js'
 import type { Manifest } from '../operations/backup-folder.js'
 import { storageOf, withDatabase } from '../operations/installation.js'
 import { openBackup, restore } from '../operations/restore.js'
-import { counted, type Output, operate, print } from './operate.js'
+import { operate } from './operate.js'
+import { counted, type Output, print } from './output.js'
 
 function summarise(folder: string, { createdAt, migrationLevel, tables, blobList, blobBytes }: Manifest) {
   const files = tables.files?.rows ?? 0

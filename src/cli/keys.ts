@@ -1,44 +1,53 @@
+import type { Key, KeyRequest, NewKey } from '../client/index.js'
 import type { Database } from '../db/connection.js'
 import { checkBody } from '../http/input/validate.js'
 import { KeyRequestSchema } from '../http/schemas/key.js'
-import { createKey, type KeyRecord, type KeyRequest, listKeys, revokeKey } from '../keys/store.js'
+import { createKey, listKeys, revokeKey } from '../keys/store.js'
 import { withDatabase } from '../operations/installation.js'
 import { requireCurrentLevel } from '../operations/levels.js'
-import { type Output, operate, print } from './operate.js'
+import { operate } from './operate.js'
+import { print, table } from './output.js'
+import { connectTo, type RemoteOptions } from './remote.js'
 
-interface CreateOptions extends Output {
-  access: string
-  collection?: string[]
-  expiresIn?: string
-  quota?: string
+interface KeyStore {
+  create(request: KeyRequest): Promise<NewKey>
+  list(): Promise<Key[]>
+  revoke(id: string): Promise<void>
 }
 
 const withKeys = <T>(work: (database: Database) => Promise<T>): Promise<T> =>
   operate((settings) => withDatabase(settings, (database) => requireCurrentLevel(database).then(() => work(database))))
 
-function wholeNumber(option: string, given: string | undefined): number | undefined {
-  if (given === undefined) return undefined
-  if (/^\d+$/.test(given) && Number.isSafeInteger(Number(given))) return Number(given)
-  throw new Error(`${option} must be a whole number, not ${JSON.stringify(given)}.`)
+const LOCAL: KeyStore = {
+  create: (request) => withKeys((database) => database.transaction((tx) => createKey(tx, request))),
+  list: async () =>
+    (await withKeys((database) => listKeys(database, { limit: Number.MAX_SAFE_INTEGER }))).map(({ key }) => key),
+  revoke: (id) => withKeys((database) => database.transaction((tx) => revokeKey(tx, id))),
 }
 
-export async function create(name: string, options: CreateOptions): Promise<void> {
-  const request = {
-    name,
-    access: options.access,
-    collections: options.collection,
-    expiresIn: wholeNumber('--expires-in', options.expiresIn),
-    quota: wholeNumber('--quota', options.quota),
-  }
+/** The server at a URL if only that is given, and otherwise the installation that the settings name. */
+function storeFor(options: RemoteOptions): KeyStore {
+  const { SHEAF_URL, SHEAF_DATA_DIR, DATABASE_URL } = process.env
+  if (!options.url && (!SHEAF_URL || SHEAF_DATA_DIR || DATABASE_URL)) return LOCAL
+  const { keys } = connectTo(options)
+  return { create: (request) => keys.create(request), list: () => keys.list().all(), revoke: (id) => keys.revoke(id) }
+}
+
+export async function create(
+  name: string,
+  options: RemoteOptions & Pick<KeyRequest, 'access' | 'expiresIn' | 'quota'> & { collection?: string[] },
+): Promise<void> {
+  const { access, collection, expiresIn, quota } = options
+  const request = { name, access, collections: collection, expiresIn, quota }
   checkBody(KeyRequestSchema, request, 'The key')
-  const made = await withKeys((database) => database.transaction((tx) => createKey(tx, request as KeyRequest)))
+  const made = await storeFor(options).create(request)
   // The secret is alone on stdout, for KEY=$(sheaf keys create ...).
   if (!options.json) console.error(`Created the key ${made.id}. Its secret is shown only this once:`)
   print(options, made, [made.key])
 }
 
-function table(keys: KeyRecord[]): string[] {
-  const heading = ['ID', 'ACCESS', 'COLLECTIONS', 'EXPIRES', 'USED/QUOTA', 'NAME']
+export async function list(options: RemoteOptions): Promise<void> {
+  const keys = await storeFor(options).list()
   const rows = keys.map(({ id, access, collections, expiresAt, quota, used, name }) => [
     id,
     access,
@@ -47,24 +56,10 @@ function table(keys: KeyRecord[]): string[] {
     quota === null ? '-' : `${used}/${quota}`,
     name,
   ])
-  const widths = heading.map(({ length }, at) =>
-    rows.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), length),
-  )
-  return [heading, ...rows].map((row) =>
-    row
-      .map((cell, at) => cell.padEnd(widths[at] ?? 0))
-      .join('  ')
-      .trimEnd(),
-  )
+  print(options, keys, table([['ID', 'ACCESS', 'COLLECTIONS', 'EXPIRES', 'USED/QUOTA', 'NAME'], ...rows]))
 }
 
-export async function list(options: Output): Promise<void> {
-  const found = await withKeys((database) => listKeys(database, { limit: Number.MAX_SAFE_INTEGER }))
-  const keys = found.map(({ key }) => key)
-  print(options, keys, table(keys))
-}
-
-export async function revoke(id: string, options: Output): Promise<void> {
-  await withKeys((database) => database.transaction((tx) => revokeKey(tx, id)))
+export async function revoke(id: string, options: RemoteOptions): Promise<void> {
+  await storeFor(options).revoke(id)
   print(options, { id, revoked: true }, [`Revoked the key ${id}.`])
 }

@@ -1,13 +1,21 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
+import { VERSION } from '../version.js'
+import { addClientCommands } from './client-commands.js'
+import { EXIT } from './exit.js'
 import { describeFailure } from './failure.js'
+import { repeatable, wholeNumber } from './options.js'
 
-const { version, description } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'))
+// On Node 20 the SDK would print a paragraph about its own plans at every start.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
+// As in `sheaf ls | head`: the reader has what it wanted.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error
+})
 
 const program = new Command('sheaf')
-  .description(description)
-  .version(version)
+  .description('Self-hosted files and ordered collections, edited atomically with one JSON Patch')
+  .version(VERSION)
   .showHelpAfterError()
   .enablePositionalOptions()
 
@@ -27,8 +35,10 @@ docs/settings.md lists them all.`,
   )
   .action(async () => (await import('./serve.js')).serve())
 
+addClientCommands(program)
+
 /** Exit code 1 is kept for damage, so that a script can tell it from a check that could not run. */
-const COULD_NOT_RUN = 2
+const COULD_NOT_RUN = EXIT.usage
 let failureCode = 1
 
 function operatorCommand(parent: Command, usage: string, summary: string): Command {
@@ -44,16 +54,20 @@ function operatorCommand(parent: Command, usage: string, summary: string): Comma
 }
 
 const keys = program.command('keys').description('create, list and revoke keys')
-operatorCommand(keys, 'create <name>', 'create a key, and print its secret once')
+const keyCommand = (usage: string, summary: string): Command =>
+  operatorCommand(keys, usage, summary)
+    .option('--url <url>', 'ask the server at this address instead')
+    .option('--key <key>', 'an admin key, for --url (default: SHEAF_KEY)')
+keyCommand('create <name>', 'create a key, and print its secret once')
   .requiredOption('--access <level>', 'read, write or admin')
-  .option('--collection <id>', 'limit it to this collection (repeatable)', (id, ids: string[] = []) => [...ids, id])
-  .option('--expires-in <seconds>', 'when it stops working')
-  .option('--quota <bytes>', 'how much it may upload in all')
+  .option('--collection <id>', 'limit it to this collection (repeatable)', repeatable)
+  .option('--expires-in <seconds>', 'when it stops working', wholeNumber)
+  .option('--quota <bytes>', 'how much it may upload in all', wholeNumber)
   .action(async (name, options) => (await import('./keys.js')).create(name, options))
-operatorCommand(keys, 'list', 'list the keys that work, newest first').action(async (options) =>
+keyCommand('list', 'list the keys that work, newest first').action(async (options) =>
   (await import('./keys.js')).list(options),
 )
-operatorCommand(keys, 'revoke <id>', 'revoke a key, at once and on every instance')
+keyCommand('revoke <id>', 'revoke a key, at once and on every instance')
   // An id can begin with a dash.
   .allowUnknownOption()
   .action(async (id, options) => (await import('./keys.js')).revoke(id, options))

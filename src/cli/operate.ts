@@ -3,10 +3,6 @@ import { withoutQuery } from '../db/errors.js'
 import { readSettings, type Settings } from '../settings.js'
 import { watchSignals } from './signals.js'
 
-export interface Output {
-  json?: boolean
-}
-
 /** Runs an operator's command. A signal asks it to stop, so that it can tidy up and stop the embedded database. */
 export async function operate<T>(work: (settings: Settings, signal: AbortSignal) => Promise<T>): Promise<T> {
   const stopping = new AbortController()
@@ -17,10 +13,3 @@ export async function operate<T>(work: (settings: Settings, signal: AbortSignal)
     throw stopping.signal.aborted ? new Error('Stopped by a signal before the end.') : withoutQuery(error)
   })
 }
-
-export function print({ json }: Output, value: unknown, lines: string[]): void {
-  console.log(json ? JSON.stringify(value, null, 2) : lines.join('\n'))
-}
-
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`

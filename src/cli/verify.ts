@@ -1,6 +1,7 @@
 import { storageOf, withDatabase } from '../operations/installation.js'
 import { type DamagedCollection, type DamagedFile, verify } from '../operations/verify.js'
-import { counted, type Output, operate, print } from './operate.js'
+import { operate } from './operate.js'
+import { counted, type Output, print } from './output.js'
 
 const FAULTS: Record<DamagedFile['fault'], string> = {
   missing: 'its bytes are missing',

@@ -2,7 +2,7 @@ import { copyFile, readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { STATUS_OF } from '../../src/problems.js'
-import { ROOT, run, serve, tempFolder } from '../support/process.js'
+import { ROOT, run, SHEAF, serve, tempFolder } from '../support/process.js'
 import { names } from '../support/state.js'
 
 const read = (path) => readFile(join(ROOT, path), 'utf8')
@@ -15,11 +15,16 @@ const sheaf = await serve(t, { SHEAF_DATA_DIR: join(cwd, 'sheaf-data') })
 
 /** The shell blocks of a page that talk to the server. */
 const examplesIn = (text) =>
-  [...text.matchAll(/^```sh\n(.*?)^```/gms)].map(([, block]) => block).filter((block) => /SHEAF_URL/.test(block))
+  [...text.matchAll(/^```sh\n(.*?)^```/gms)]
+    .map(([, block]) => block)
+    .filter((block) => /SHEAF_URL|^sheaf (push|pull|ls|log|revert|upload|patch) /m.test(block))
 
 /** Runs them as one script, which stops at the first HTTP error. */
 async function runExamples(t, text, env) {
-  const strict = 'set -eo pipefail\ncurl() { command curl -sS --fail-with-body "$@"; }\n'
+  const strict = `set -eo pipefail
+curl() { command curl -sS --fail-with-body "$@"; }
+sheaf() { ${SHEAF.map((word) => `'${word}'`).join(' ')} "$@"; }
+`
   const script = strict + examplesIn(text).join('\n').replaceAll('http://127.0.0.1:3000', sheaf.url)
   const { code, stdout, stderr } = await run(['bash', '-c', script], { cwd, env })
   t.equal(code, 0, 'every command succeeds', { stdout, stderr })

@@ -1,0 +1,62 @@
+import type { Command } from 'commander'
+import { EXIT } from './exit.js'
+import { repeatable, wholeNumber } from './options.js'
+
+/** Declares the commands that talk to a server, and gives each the options that they share. */
+export function addClientCommands(program: Command): void {
+  const command = (usage: string, summary: string): Command =>
+    program
+      .command(usage)
+      .description(summary)
+      .option('--url <url>', "the server's address (default: SHEAF_URL, or http://127.0.0.1:3000)")
+      .option('--key <key>', 'a key (default: SHEAF_KEY, which other users cannot see in the process list)')
+      .option('--json', 'print the result as JSON')
+      .exitOverride(({ exitCode }) => process.exit(exitCode && EXIT.usage))
+
+  /** Loads a command's code only when it runs, and turns its failure into an exit code. */
+  const action = <Args extends unknown[]>(load: () => Promise<(...args: Args) => Promise<unknown>>) =>
+    async function (this: Command, ...args: Args): Promise<void> {
+      try {
+        await (await load())(...args)
+      } catch (error) {
+        process.exitCode = (await import('./remote.js')).reportFailure(error, this.opts())
+      }
+    }
+
+  const syncCommand = (usage: string, summary: string, side: string): Command =>
+    command(usage, summary)
+      .option('--dry-run', 'show what would change, and change nothing')
+      .option('--exclude <pattern>', 'leave these paths alone, as in .gitignore (repeatable)', repeatable)
+      .option('--delete', `delete from the ${side} what the other side no longer has`)
+      .option('--force', `overwrite what has changed in the ${side} since the last sync`)
+
+  syncCommand('push <dir> <collection>', 'make a folder one new version of a collection', 'collection').action(
+    action(async () => (await import('./sync.js')).pushCommand),
+  )
+  syncCommand('pull <collection> <dir>', 'bring one version of a collection into a folder', 'folder').action(
+    action(async () => (await import('./sync.js')).pullCommand),
+  )
+  command('ls [collection]', "list the collections, or one collection's links")
+    .option('--prefix <path>', 'only links under this path')
+    .option('--at <version>', 'as it was at this version', wholeNumber)
+    .action(action(async () => (await import('./browse.js')).ls))
+  command('log <collection>', 'list the versions that are kept, newest first')
+    .option('--limit <count>', 'show only this many', wholeNumber)
+    .action(action(async () => (await import('./browse.js')).log))
+  command('revert <collection>', 'make a new version that is equal to an earlier one')
+    .argument('<version>', 'the version to go back to', wholeNumber)
+    .option('--dry-run', 'check it, and change nothing')
+    .action(action(async () => (await import('./edit.js')).revert))
+  command('upload <files...>', 'upload files, all or none, and print their URLs')
+    .option('--collection <id>', 'also append them to this collection')
+    .option('--private', 'downloads need a key or a signed URL')
+    .option('--max-days <days>', 'delete them after this many days', wholeNumber)
+    .option('--max-downloads <count>', 'delete each after this many downloads', wholeNumber)
+    .action(action(async () => (await import('./edit.js')).upload))
+  command('patch <collection> <file>', 'apply a JSON Patch from a file, or from standard input with -')
+    .option('--part <field=path>', 'attach a file, for "part:<field>" (repeatable)', repeatable)
+    .option('--base <version>', 'merge with what has been saved since this version', wholeNumber)
+    .option('--if-match <version>', 'refuse unless the collection is at this version', wholeNumber)
+    .option('--dry-run', 'check it, and change nothing')
+    .action(action(async () => (await import('./edit.js')).patch))
+}

@@ -1,0 +1,47 @@
+import { writeFile } from 'node:fs/promises'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import t from 'tap'
+import { startApp } from '../support/app.js'
+import { run, SHEAF, tempFolder } from '../support/process.js'
+import { names } from '../support/state.js'
+
+const app = await startApp(t)
+const cwd = await tempFolder(t)
+const sheaf = (args, env = {}) =>
+  run([...SHEAF, ...args.split(' ')], { cwd, env: { SHEAF_URL: app.url, SHEAF_KEY: app.key, ...env } })
+const save = (name, content) => writeFile(join(cwd, name), content)
+await app.request('PUT', '/collections/desk', { json: { name: 'A \u001b[31mred desk' } })
+await Promise.all([save('a.txt', 'A'), save('é.txt', 'B')])
+
+t.test('upload, patch, log, revert and ls', async (t) => {
+  const urls = (await sheaf('upload a.txt é.txt --collection desk')).stdout.trim().split('\n')
+  t.strictSame(await Promise.all(urls.map(async (url) => (await app.get(url)).text)), ['A', 'B'])
+  const patch = [{ op: 'add', path: '/0', value: { file: 'part:x', name: 'ü' } }]
+  await save('utf16.json', Buffer.from(`\ufeff${JSON.stringify(patch)}`, 'utf16le'))
+  t.equal((await sheaf('patch desk utf16.json --part x=a.txt')).stdout, 'Version 2: 1 added.\n')
+  t.strictSame(names(await app.document('desk')), ['ü', 'a.txt', 'é.txt'])
+  t.equal((await sheaf('revert desk 1')).stdout, 'Version 3: 1 removed.\n')
+  t.match(JSON.parse((await sheaf('log desk --limit 2 --json')).stdout), {
+    length: 2,
+    0: { version: 3 },
+    1: { version: 2 },
+  })
+  t.match((await sheaf('ls desk --at 2')).stdout, /^FILE +BYTES +NAME\n\S+ +1 +ü\n\S+ +1 +a.txt\n/)
+  t.match((await sheaf('ls')).stdout, 'A \\u001b[31mred desk', 'a name cannot steer the terminal')
+  t.equal((await app.as((await sheaf('keys create far --access read')).stdout.trim()).get('/files')).status, 200)
+})
+
+t.test('exit codes', async (t) => {
+  await save('bad.json', '[{"op":"remove","path":"/9"},{"op":"add","path":"/0/meta/n","value":1e999}]')
+  await save('empty.json', '[]')
+  const broken = createServer((_, response) => response.writeHead(500).end()).listen(0, '127.0.0.1')
+  t.teardown(() => broken.close())
+  const refused = await sheaf('patch desk bad.json --json')
+  t.match(refused, { code: 1, stderr: /\/0\/path: Index 9.*\n.*\/1\/value: "meta" cannot hold/ })
+  t.equal(JSON.parse(refused.stdout).error.code, 'path_not_found')
+  t.match(await sheaf('upload missing.txt'), { code: 2, stderr: 'missing.txt is not a file' })
+  t.match(await sheaf('ls', { SHEAF_KEY: 'wrong' }), { code: 2, stderr: 'not valid' })
+  t.match(await sheaf('patch desk empty.json --if-match 0'), { code: 3 })
+  t.match(await sheaf(`ls --url http://127.0.0.1:${broken.address().port}`), { code: 4 })
+})
