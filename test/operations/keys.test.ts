@@ -33,7 +33,7 @@ t.test('bad input is refused with its cause', async (t) => {
   const cases = [
     [env, 'create a', /--access/],
     [env, 'create a --access owner', /must be one of read, write, admin/],
-    [env, 'create a --access read --expires-in 1h', /--expires-in must be a whole number/],
+    [env, 'create a --access read --expires-in 1h', /--expires-in.* must be a whole number/],
     [env, 'create a --access read --collection absent', /no collection "absent"/],
     [env, 'revoke absent', /no key with that id/],
     [{ SHEAF_DATA_DIR: join(nowhere, 'typo') }, 'list', /no Sheaf data in .*typo/],

@@ -6,14 +6,17 @@ import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
+import { isBuilt } from '../../src/build/build.mjs'
 import { locateCluster } from '../../src/db/embedded/cluster.js'
 import { serverProcesses } from '../../src/db/embedded/processes.js'
 import { httpClient } from './http.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
-/** The `sheaf` command, run from the sources. */
-export const SHEAF = [process.execPath, '--import', import.meta.resolve('tsx'), join(ROOT, 'src/cli/main.ts')]
+/** The `sheaf` command. The build starts in half the time, if it is up to date. */
+export const SHEAF = isBuilt()
+  ? [process.execPath, join(ROOT, 'dist/cli/main.js')]
+  : [process.execPath, '--import', import.meta.resolve('tsx'), join(ROOT, 'src/cli/main.ts')]
 
 /** Children get none of the settings, nor the npm flags, that the tests themselves were started with. */
 const BASE_ENV = {
