@@ -1,0 +1,73 @@
+import { readFile, rename, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { codeOf, flushFolder, writeNew } from './disk.js'
+import { SyncError } from './types.js'
+
+const FORMAT = 1
+
+/** A name in NFC with its hash, or with null where it is gone. */
+export type Outcome = [key: string, hash: string | null]
+
+/** What the folder knows of one collection on one server. */
+export interface Baseline {
+  /** Tells the collection from a later one with the same id. */
+  createdAt?: string
+  /** The latest that was seen. */
+  version: number
+  /** By name in NFC, the hash that both sides last had. */
+  synced: Map<string, string>
+  /** Commits that were sent on top of `version` (null if they create the collection), with no answer yet. */
+  sent: { version: number | null; outcomes: Outcome[] }[]
+  hasUnfinishedPull?: boolean
+}
+
+/** One change that a pull makes in the folder. `from` and `to` are hashes; `staged` is the file that it moves in. */
+export interface Step {
+  key: string
+  path: string
+  from?: string
+  to?: string
+  staged?: string
+}
+
+export interface State {
+  /** By the collection's URL. */
+  baselines: Map<string, Baseline>
+  /** By path. */
+  cache: Map<string, [stamp: string, hash: string]>
+  journal?: { target: string; steps: Step[] }
+}
+
+export const newBaseline = (): Baseline => ({ version: 0, synced: new Map(), sent: [] })
+
+export function record({ synced }: Baseline, outcomes: Outcome[]): void {
+  for (const [key, hash] of outcomes) hash ? synced.set(key, hash) : synced.delete(key)
+}
+
+export async function readState(folder: string): Promise<State> {
+  const path = join(folder, 'state.json')
+  const text = await readFile(path, 'utf8').catch((error) =>
+    codeOf(error) === 'ENOENT' ? null : Promise.reject(error),
+  )
+  if (text === null) return { baselines: new Map(), cache: new Map() }
+  try {
+    const { format, baselines, cache, journal } = JSON.parse(text)
+    if (format !== FORMAT) throw new Error(`its format is ${format}, and this release reads ${FORMAT}`)
+    const revived = (baselines as [string, Baseline][]).map(
+      ([target, baseline]) => [target, { ...baseline, synced: new Map(baseline.synced) }] as const,
+    )
+    return { baselines: new Map(revived), cache: new Map(cache), journal }
+  } catch (error) {
+    const advice = 'Delete it to start afresh; files that differ will then be conflicts.'
+    throw new SyncError('refused', `Cannot read ${path}: ${(error as Error).message}. ${advice}`)
+  }
+}
+
+export async function writeState(folder: string, state: State): Promise<void> {
+  const text = JSON.stringify({ format: FORMAT, ...state }, (_, value) => (value instanceof Map ? [...value] : value))
+  const draft = join(folder, 'state.new')
+  await rm(draft, { force: true })
+  await writeNew(draft, [Buffer.from(text)])
+  await rename(draft, join(folder, 'state.json'))
+  await flushFolder(folder)
+}

@@ -1,0 +1,82 @@
+import { join } from 'node:path'
+import { type ByteSource, type FileRecord, SheafError } from '../client/index.js'
+import { baseName } from '../patch/names.js'
+import { codeOf, eachAtOnce, readChunks } from './disk.js'
+import type { LocalFile } from './scan.js'
+import type { Session } from './session.js'
+import { SyncError } from './types.js'
+
+const REQUESTS_AT_ONCE = 4
+const GROUP_FILES = 100
+const GROUP_BYTES = 8 << 20
+
+export const totalSize = (files: { size: number }[]): number => files.reduce((sum, { size }) => sum + size, 0)
+
+export function changedWhileRead(files: LocalFile[]): SyncError {
+  const notes = files.map(({ path }) => ({ name: path, reason: 'changed while it was being read' }))
+  return new SyncError('busy', 'Nothing was pushed. Push again once these files are at rest, or exclude them.', notes)
+}
+
+function sourceOf(root: string, file: LocalFile): ByteSource {
+  async function* stream(): AsyncGenerator<Uint8Array> {
+    let size = 0
+    try {
+      for await (const chunk of readChunks(join(root, file.path))) {
+        size += chunk.length
+        if (size > file.size) break
+        yield chunk
+      }
+    } catch (error) {
+      throw ['ENOENT', 'ELOOP', 'EISDIR', 'ENOTDIR'].includes(codeOf(error)) ? changedWhileRead([file]) : error
+    }
+    if (size !== file.size) throw changedWhileRead([file])
+  }
+  return { name: baseName(file.path), size: file.size, stream }
+}
+
+function inGroups(files: LocalFile[]): LocalFile[][] {
+  const groups: LocalFile[][] = []
+  for (const file of files) {
+    const last = groups.at(-1)
+    if (last && last.length < GROUP_FILES && totalSize(last) + file.size <= GROUP_BYTES) last.push(file)
+    else groups.push([file])
+  }
+  return groups
+}
+
+/** Uploads them as temporary files, and adds each one's id to `ids`. */
+export async function upload(session: Session, files: LocalFile[], ids: Map<LocalFile, string>): Promise<void> {
+  const total = totalSize(files)
+  let loaded = 0
+
+  async function send(group: LocalFile[]): Promise<void> {
+    const size = totalSize(group)
+    let counted = 0
+    const count = (bytes: number): void => {
+      loaded += bytes - counted
+      counted = bytes
+      session.options.onProgress?.('Uploading', { loaded, total })
+    }
+    try {
+      const { results } = await session.sheaf.files.uploadMany(
+        group.map((file) => sourceOf(session.root, file)),
+        { temporary: true, onProgress: (sent) => count(Math.round((size * sent.loaded) / sent.total)) },
+      )
+      const records = results.map(({ file }) => file as FileRecord)
+      const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== hash)
+      if (torn.length) throw changedWhileRead(torn)
+      for (const [at, file] of group.entries()) ids.set(file, records[at]?.id as string)
+    } catch (error) {
+      if (!(error instanceof SheafError && error.status === 413)) throw error
+      if (group.length === 1) {
+        const notes = group.map(({ path }) => ({ name: path, reason: error.message }))
+        throw new SyncError('refused', 'Nothing was pushed, since the server refused a file.', notes)
+      }
+      // The server, or a proxy, takes less in one request.
+      count(0)
+      await send(group.slice(0, group.length >> 1))
+      await send(group.slice(group.length >> 1))
+    }
+  }
+  await eachAtOnce(inGroups(files), REQUESTS_AT_ONCE, send)
+}
