@@ -7,6 +7,7 @@ import { sha256, tree } from './support.js'
 
 const skip = process.env.TEST_SLOW !== 'true' && 'set TEST_SLOW=true'
 
+t.setTimeout(900_000)
 t.test('node_modules goes up as one version and comes back identical', { skip, timeout: 900_000 }, async (t) => {
   const app = await startApp(t)
   const scratch = await tempFolder(t)
