@@ -11,7 +11,7 @@ import { readSettings } from '../../src/settings.js'
 import { ADMIN_KEY, startApp } from '../support/app.js'
 import { adding, awaitBatch, installGate } from '../support/batches.js'
 import { form, httpClient } from '../support/http.js'
-import { atEnd, ROOT, run, SHEAF, tempFolder } from '../support/process.js'
+import { atEnd, ROOT, run, tempFolder } from '../support/process.js'
 import { append, names, sha256, storedBlobs } from '../support/state.js'
 import { blobPath, emptyTarget, flipByte, sheaf, sheafJson } from './support.js'
 
@@ -116,7 +116,14 @@ t.test('a later release restores it, and migrates its rows', async (t) => {
     entries.push({ tag: 'later', when: entries.at(-1).when + 1 }),
   )
   const env = await emptyTarget(t)
-  const command = [...SHEAF.slice(0, -1), join(release, 'src/cli/main.ts'), 'restore', backup]
+  const command = [
+    process.execPath,
+    '--import',
+    import.meta.resolve('tsx'),
+    join(release, 'src/cli/main.ts'),
+    'restore',
+    backup,
+  ]
   t.match(await run(command, { env }), { code: 0, stderr: /^$/ })
   const sql = postgres(env.DATABASE_URL)
   atEnd(t, () => sql.end())
