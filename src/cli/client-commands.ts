@@ -30,9 +30,9 @@ export function addClientCommands(program: Command): void {
       .option('--delete', `delete from the ${side} what the other side no longer has`)
       .option('--force', `overwrite what has changed in the ${side} since the last sync`)
 
-  syncCommand('push <dir> <collection>', 'make a folder one new version of a collection', 'collection').action(
-    action(async () => (await import('./sync.js')).pushCommand),
-  )
+  syncCommand('push <dir> <collection>', 'make a folder one new version of a collection', 'collection')
+    .option('--private', 'make the new files private')
+    .action(action(async () => (await import('./sync.js')).pushCommand))
   syncCommand('pull <collection> <dir>', 'bring one version of a collection into a folder', 'folder').action(
     action(async () => (await import('./sync.js')).pullCommand),
   )

@@ -11,11 +11,15 @@ const NEVER_APPLIES: Operation = { op: 'add', path: '/-', value: { file: `sha256
 type Guard = number | null
 
 /** Makes the collection and its first version in one transaction. A failure is that of the request that failed. */
-async function createWith({ sheaf, collection: { id } }: Session, patch: Operation[]): Promise<Batch> {
+async function createWith({ sheaf, collection: { id }, options }: Session, patch: Operation[]): Promise<Batch> {
   try {
     return await sheaf.batches.submit([
       { method: 'POST', url: '/collections', body: { id } },
-      { method: 'PATCH', url: `/collections/${encodeURIComponent(id)}/files`, body: patch as never },
+      {
+        method: 'PATCH',
+        url: `/collections/${encodeURIComponent(id)}/files${options.private ? '?private=true' : ''}`,
+        body: patch as never,
+      },
     ])
   } catch (error) {
     const problem = error instanceof RefusedError && error.problem.results?.[error.failures[0]?.index ?? 0]?.body
@@ -46,7 +50,9 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
 
 /** Gives the new version. */
 export async function commit(session: Session, patch: Operation[], version: Guard): Promise<number> {
-  if (version !== null) return (await session.collection.patch(patch, { ifMatch: version })).version as number
+  if (version !== null)
+    return (await session.collection.patch(patch, { ifMatch: version, private: session.options.private }))
+      .version as number
   const [created, patched] = (await createWith(session, patch)).results.map(({ body }) => body)
   session.baseline.createdAt = (created as Collection).createdAt
   return (patched as Batch).version as number

@@ -28,6 +28,8 @@ async function attemptPush(session: Session, uploads: Map<LocalFile, string>): P
     )
   const { edits, changes, outcomes, agreed, kept } = planPush(session, remote?.files ?? new Map())
   record(baseline, agreed)
+  // An edit of a private file must not publish it.
+  if (outcomes.some(([key, hash]) => hash && remote?.files.get(key)?.isPrivate)) options.private = true
   let version = remote?.version ?? null
   const missing = edits.some(({ file }) => file) ? await findMissing(session, edits, version) : []
 
@@ -58,7 +60,7 @@ async function attemptPush(session: Session, uploads: Map<LocalFile, string>): P
 /** Makes the folder one new version of the collection, or changes nothing. */
 export async function push(sheaf: Sheaf, folder: string, id: string, options: SyncOptions = {}): Promise<SyncResult> {
   if (!existsSync(folder)) throw new SyncError('refused', `There is no folder ${folder}.`)
-  return withSession({ sheaf, id, folder, options }, async (session) => {
+  return withSession({ sheaf, id, folder, options: { ...options } }, async (session) => {
     const { unfit, files } = session.scan
     if (unfit.length)
       throw new SyncError('refused', 'Nothing was pushed, since these cannot be links. Rename or exclude them.', unfit)

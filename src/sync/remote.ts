@@ -9,6 +9,7 @@ export interface RemoteFile {
   meta: JsonObject
   hash: string
   size: number
+  isPrivate?: boolean
 }
 
 export interface Remote {
@@ -25,7 +26,14 @@ async function readVersion(collection: CollectionHandle, wanted?: number): Promi
   const files = new Map<string, RemoteFile>()
   // A file that has been deleted since that version has no details.
   for (const { name, file, meta, details } of links)
-    files.set(nameKey(name), { name, file, meta, hash: details?.sha256 ?? 'deleted', size: details?.size ?? 0 })
+    files.set(nameKey(name), {
+      name,
+      file,
+      meta,
+      hash: details?.sha256 ?? 'deleted',
+      size: details?.size ?? 0,
+      isPrivate: details?.url.includes('?signature='),
+    })
   return { version, files }
 }
 

@@ -6,6 +6,8 @@ export interface SyncOptions {
   exclude?: string[]
   delete?: boolean
   force?: boolean
+  /** For a push: the files that it makes are private. */
+  private?: boolean
   onProgress?: (phase: 'Reading' | 'Uploading' | 'Downloading', progress: Progress) => void
 }
 

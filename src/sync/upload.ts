@@ -60,7 +60,11 @@ export async function upload(session: Session, files: LocalFile[], ids: Map<Loca
     try {
       const { results } = await session.sheaf.files.uploadMany(
         group.map((file) => sourceOf(session.root, file)),
-        { temporary: true, onProgress: (sent) => count(Math.round((size * sent.loaded) / sent.total)) },
+        {
+          temporary: true,
+          private: session.options.private,
+          onProgress: (sent) => count(Math.round((size * sent.loaded) / sent.total)),
+        },
       )
       const records = results.map(({ file }) => file as FileRecord)
       const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== hash)
