@@ -69,18 +69,21 @@ export async function matchLinks(base: readonly Link[], links: readonly Link[]):
 export async function trackLinks(base: readonly Link[], documents: Record<Side, readonly Link[]>) {
   const all = await mapPaced(base, (link, index): Track => ({ base: { link, index } }))
   const added = new Map<string, Track>()
+  const fresh: Track[] = []
   const inOrder: Record<Side, Track[]> = { theirs: [], yours: [] }
   for (const side of SIDES) {
     const matches = await matchLinks(base, documents[side])
     inOrder[side] = await mapPaced(documents[side], (link, index) => {
       let track = all[matches[index] as number] ?? added.get(nameKey(link.name))
-      if (!track) {
+      // A draft can hold two new links of one name, and they stay two.
+      if (!track || track[side]) {
         track = {}
+        fresh.push(track)
         added.set(nameKey(link.name), track)
       }
       track[side] = { link, index }
       return track
     })
   }
-  return { all: all.concat([...added.values()]), inOrder }
+  return { all: all.concat(fresh), inOrder }
 }
