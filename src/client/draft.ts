@@ -138,8 +138,8 @@ export class Draft {
     )
     try {
       const batch = await this.collection.patch(patch, {
-        idempotencyKey: this.attempt.key,
         ...options,
+        idempotencyKey: options.idempotencyKey ?? this.attempt.key,
         base: this.version,
         parts,
       })

@@ -25,7 +25,7 @@ interface Xhr {
   send(body: Blob): void
   abort(): void
 }
-const Xhr = (globalThis as { XMLHttpRequest?: new () => Xhr }).XMLHttpRequest
+const Xhr = (globalThis as unknown as { XMLHttpRequest?: new () => Xhr }).XMLHttpRequest
 const isBrowser = Xhr !== undefined || 'importScripts' in globalThis
 
 async function toBlob(source: ByteSource): Promise<Blob> {
@@ -69,13 +69,19 @@ async function sendStreamed(
     try {
       for (const piece of body.pieces) {
         const end = loaded + piece.size
+        // The last bytes wait until the source has ended: with them, the server would save the start of a file that grew.
+        let last: Uint8Array | undefined
         for await (const chunk of chunksOf(piece.stream())) {
+          if (!chunk.length) continue
           loaded += chunk.length
           if (loaded > end) break
-          if (chunk.length) yield chunk
-          onProgress?.({ loaded, total })
+          if (loaded === end) last = chunk
+          else yield chunk
+          if (!last) onProgress?.({ loaded, total })
         }
         if (loaded !== end) throw new Error(`${piece.name ?? 'A file'} changed its size while it was being read.`)
+        onProgress?.({ loaded, total })
+        if (last) yield last
       }
     } catch (cause) {
       failure = new SourceFailure('', { cause })
