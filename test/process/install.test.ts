@@ -1,6 +1,7 @@
-import { appendFile, mkdir, readFile, writeFile } from 'node:fs/promises'
+import { appendFile, mkdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
+import { usesClient } from '../client/consumer.js'
 import { databaseProcesses, serve, tempFolder } from '../support/process.js'
 import { copySources, doesMainJob, slow, succeed } from './support.js'
 
@@ -16,13 +17,17 @@ t.test('installing', slow, async (t) => {
   await git('add', '.')
   await git('commit', '--no-gpg-sign', '-m', 'Sources')
 
+  // One project takes both installs, so that the dependencies, which are the same, are unpacked once.
+  const cwd = await tempFolder(t)
+  await writeFile(join(cwd, 'package.json'), '{}')
+
   async function installsAndServes(t, source) {
-    const cwd = await tempFolder(t)
-    await writeFile(join(cwd, 'package.json'), '{}')
+    await rm(join(cwd, 'node_modules/sheaf'), { recursive: true, force: true })
     await succeed(['npm', 'install', source], { cwd, env: NPM_ENV })
     const sheaf = await serve(t, {}, { cwd, command: [join(cwd, 'node_modules/.bin/sheaf'), 'serve'] })
     await doesMainJob(t, sheaf)
     t.equal((await sheaf.get('/docs')).status, 200)
+    return sheaf
   }
 
   await t.test('npm start installs and builds a fresh clone, and passes signals on', async (t) => {
@@ -44,11 +49,21 @@ t.test('installing', slow, async (t) => {
     await mkdir(join(folder, 'packed'))
     const name = await succeed(['npm', 'pack', '--pack-destination', join(folder, 'packed')], { cwd: clone })
     t.match(await readFile(join(clone, 'dist/settings.js'), 'utf8'), 'edited')
-    await installsAndServes(t, join(folder, 'packed', name.trim().split('\n').at(-1)))
+    await usesClient(t, cwd, await installsAndServes(t, join(folder, 'packed', name.trim().split('\n').at(-1))))
   })
 
   await t.test('from a git URL', async (t) => {
+    // npm installs every tool in order to build. The fresh clone has done that; the build needs only these.
+    const manifest = JSON.parse(await readFile(join(clone, 'package.json'), 'utf8'))
+    const tools = Object.entries(manifest.devDependencies).filter(([name]) => /^(typescript$|@types\/)/.test(name))
+    await writeFile(
+      join(clone, 'package.json'),
+      JSON.stringify({ ...manifest, devDependencies: Object.fromEntries(tools) }),
+    )
+    await succeed(['npm', 'install', '--package-lock-only', '--ignore-scripts'], { cwd: clone, env: NPM_ENV })
+    await git('commit', '--no-gpg-sign', '-m', 'Keep only the tools that build', 'package.json', 'package-lock.json')
     await git('clone', '--bare', '.', join(folder, 'sheaf.git'))
     await installsAndServes(t, `git+file://${join(folder, 'sheaf.git')}`)
+    t.notMatch(await readFile(join(cwd, 'node_modules/sheaf/dist/settings.js'), 'utf8'), 'edited = true')
   })
 })
