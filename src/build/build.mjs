@@ -23,6 +23,7 @@ export function build() {
   const hash = sourceHash()
   rmSync(inRoot('dist'), { recursive: true, force: true })
   run(process.execPath, [inRoot('node_modules/typescript/bin/tsc'), '--noCheck'])
+  run(process.execPath, [inRoot('src/build/bundle.mjs')])
   chmodSync(inRoot('dist/cli/main.js'), 0o755)
   writeFileSync(STAMP, hash)
 }

@@ -1,7 +1,7 @@
 import { type Content, multipartBody, rawBody, sourceOf } from './body.js'
 import { List } from './list.js'
 import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
-import type { Batch, FileChanges, FileQuery, FileRecord } from './types.js'
+import type { Batch, FileChanges, FileLink, FileQuery, FileRecord } from './types.js'
 
 /** For any write that makes files. */
 export interface NewFileOptions {
@@ -69,6 +69,11 @@ export class Files {
 
   get(id: string, options: RequestOptions = {}): Promise<FileRecord> {
     return this.transport.json({ ...options, path: `/files/${segment(id)}` })
+  }
+
+  /** Where it is linked. */
+  links(id: string, options: RequestOptions = {}): List<FileLink> {
+    return new List(this.transport, { ...options, path: `/files/${segment(id)}/links` })
   }
 
   update(id: string, changes: FileChanges, options: WriteOptions = {}): Promise<FileRecord> {

@@ -16,6 +16,7 @@ export type {
 export type {
   FileChangesJson as FileChanges,
   FileJson as FileRecord,
+  FileLinkJson as FileLink,
   FileListQueryJson as FileQuery,
 } from '../http/schemas/file.js'
 export type { VersionJson as Version } from '../http/schemas/history.js'

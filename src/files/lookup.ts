@@ -65,3 +65,18 @@ export function linksTo({ sql }: Db, ids: string[]): Promise<FileLink[]> {
     select file, (select id from collections where pk = collection) as collection, name
     from links where file = any(${ids}::text[])`
 }
+
+/** One file's links in the collections that the caller sees, by collection and name. */
+export function listLinks(
+  { sql }: Db,
+  { collections }: Caller,
+  id: string,
+  page: { limit: number; after?: string },
+): Promise<Omit<FileLink, 'file'>[]> {
+  const [collection = '', name = ''] = page.after?.split(/ (.*)/s) ?? []
+  return sql<Omit<FileLink, 'file'>[]>`
+    select id as collection, links.name from links join collections on pk = collection
+    where file = ${id} and (id, links.name collate "C") > (${collection}, ${name})
+      and (${collections}::text[] is null or id = any(${collections}::text[]))
+    order by id, links.name collate "C" limit ${page.limit}`
+}

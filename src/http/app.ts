@@ -10,6 +10,7 @@ import fastify, {
 import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
 import { encodeRawBytes, manageConnections } from './connections.js'
+import { registerConsole } from './console.js'
 import { registerCors } from './cors.js'
 import { dispatch } from './dispatch.js'
 import { problemAnswer, refuseMalformed, toProblem } from './errors.js'
@@ -91,6 +92,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
   await registerCors(app, settings)
   const throttle = await createThrottle(app, settings.requestsPerMinute)
   await registerOpenApi(app, settings)
+  registerConsole(app, settings)
 
   for (const route of routes)
     for (const method of route.method === 'GET' ? (['HEAD', 'GET'] as const) : [route.method])

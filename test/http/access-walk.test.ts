@@ -72,6 +72,7 @@ const WALK = {
   transferUploadMany: [UPLOADERS, '/', () => ({ body: form({}, { a: ['a', 'bytes'] }) })],
   listFiles: [ANY_KEY, '/files'],
   getFile: [READERS, ofFile('')],
+  listFileLinks: [READERS, ofFile('/links')],
   downloadFile: [READERS, ofFile('/content')],
   downloadFileAs: [READERS, ofFile('/content/x')],
   updateFile: [FILE_OWNER, ofFile(''), json({ private: false })],

@@ -5,7 +5,7 @@ import { startApp } from '../support/app.js'
 import { awaitBatch, installGate, submitAsync } from '../support/batches.js'
 import { openFeed, revert } from '../support/history.js'
 import { form } from '../support/http.js'
-import { append, isProblem, refuses, sha256, stagedUploads, until } from '../support/state.js'
+import { append, isProblem, pages, refuses, sha256, stagedUploads, until } from '../support/state.js'
 
 const app = await startApp(t, { SHEAF_CORS_ORIGINS: 'https://forms.example, http://localhost:8080/' })
 const anyone = app.as()
@@ -77,6 +77,12 @@ t.test("a scoped key's file that is linked elsewhere is out of its reach", async
   }))
     t.notOk((await refuses(t, app, 409, label, send)).text.includes(other), 'it names nothing')
   t.strictSame((await key.get(`/files?collection=${other}`)).body, [])
+  t.strictSame((await key.get(`/files/${file.id}/links`)).body, [{ collection: id, name: file.name }])
+  const everywhere = (await pages(app, `/files/${file.id}/links?limit=1`)).flatMap(({ body }) => body)
+  t.strictSame(
+    everywhere.map(({ collection }) => collection),
+    [id, other].sort(),
+  )
   await app.patch(other, [{ op: 'remove', path: '/0' }])
   await key.revoke()
   t.equal((await anyone.request('DELETE', file.deleteUrl)).status, 204, 'its URL outlives the key')

@@ -1,17 +1,19 @@
 import { Type } from '@sinclair/typebox'
 import { commitUploads } from '../../batches/uploads.js'
 import type { Upload } from '../../files/intake.js'
+import { listLinks } from '../../files/lookup.js'
 import { getFile, insertFiles, listFiles, newFile } from '../../files/records.js'
 import { updateFile } from '../../files/update.js'
 import { batchOrPage } from '../batch-page.js'
 import { parseTime } from '../input/time.js'
-import { listPage, readNumberCursor } from '../paging.js'
+import { listPage, readCursor, readNumberCursor } from '../paging.js'
 import { presentFile } from '../present.js'
 import { route } from '../route.js'
 import { BatchSchema } from '../schemas/batch.js'
-import { deleteUrlHeaders, HtmlPage, optional, pageHeaders, text, url } from '../schemas/common.js'
+import { deleteUrlHeaders, HtmlPage, optional, pageHeaders, pageQuery, text, url } from '../schemas/common.js'
 import {
   FileChangesSchema,
+  FileLinkSchema,
   FileListQuery,
   FileParams,
   FileParts,
@@ -89,6 +91,27 @@ export const fileRoutes = [
       status: 200,
       json: presentFile(call, await getFile(call.db, call.caller, call.params.id)),
     }),
+  }),
+  route({
+    method: 'GET',
+    url: '/files/:id/links',
+    operationId: 'listFileLinks',
+    inBatch: true,
+    tag: 'Files',
+    summary: 'List where a file is linked',
+    access: 'read',
+    params: FileParams,
+    query: Type.Object(pageQuery),
+    responses: { 200: { description: 'One page.', json: Type.Array(FileLinkSchema), headers: pageHeaders } },
+    async read(call) {
+      const { db, caller, query } = call
+      const { id } = await getFile(db, caller, call.params.id)
+      return listPage(call, `/files/${id}/links`, {
+        fetch: (limit) => listLinks(db, caller, id, { limit, after: readCursor(query.cursor, /^[\w.-]+ \P{Cc}+$/u) }),
+        cursorOf: ({ collection, name }) => `${collection} ${name}`,
+        present: (link) => link,
+      })
+    },
   }),
   route({
     method: 'PATCH',

@@ -57,3 +57,9 @@ export const uploadHeaders = {
   'Max-Downloads': optional(Type.Integer({ minimum: 1, description: 'The files expire after this many downloads.' })),
   'Content-Digest': optional(text('RFC 9530, with sha-256 or sha-512, of the whole body. 422 on a mismatch.')),
 }
+
+export const FileLinkSchema = Type.Object(
+  { collection: text("The collection's id."), name: text("The link's name.") },
+  { title: 'FileLink' },
+)
+export type FileLinkJson = Static<typeof FileLinkSchema>
