@@ -26,7 +26,7 @@ t.test('installing', slow, async (t) => {
     await succeed(['npm', 'install', source], { cwd, env: NPM_ENV })
     const sheaf = await serve(t, {}, { cwd, command: [join(cwd, 'node_modules/.bin/sheaf'), 'serve'] })
     await doesMainJob(t, sheaf)
-    t.equal((await sheaf.get('/docs')).status, 200)
+    for (const path of ['/docs', '/console/editor.js', '/console/app.css']) t.equal((await sheaf.get(path)).status, 200)
     return sheaf
   }
 
@@ -53,9 +53,11 @@ t.test('installing', slow, async (t) => {
   })
 
   await t.test('from a git URL', async (t) => {
-    // npm installs every tool in order to build. The fresh clone has done that; the build needs only these.
+    // npm installs every tool in order to build. The fresh clone has done that; the build needs none of these.
     const manifest = JSON.parse(await readFile(join(clone, 'package.json'), 'utf8'))
-    const tools = Object.entries(manifest.devDependencies).filter(([name]) => /^(typescript$|@types\/)/.test(name))
+    const tools = Object.entries(manifest.devDependencies).filter(
+      ([name]) => !/^(tap|tsx|drizzle-kit|@biomejs\/biome|playwright-core|axe-core|fast-check)$/.test(name),
+    )
     await writeFile(
       join(clone, 'package.json'),
       JSON.stringify({ ...manifest, devDependencies: Object.fromEntries(tools) }),
