@@ -1,4 +1,4 @@
-import { GripVertical, ListPlus, Replace, Trash2, Undo2 } from 'lucide'
+import { FileUp, GripVertical, ListPlus, Trash2, Undo2 } from 'lucide'
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Entry } from '../../client/index.js'
@@ -106,7 +106,7 @@ export function Row({ model, entry, fields, accept, handle, onPaste, onRemove }:
               accept={accept}
               onPick={([file]) => model.edit(({ draft }) => draft.replace(entry, file as File), entry)}
             >
-              <Icon of={Replace} />
+              <Icon of={FileUp} />
             </PickFiles>
           </>
         )}
