@@ -1,4 +1,4 @@
-import { type Content, multipartBody, rawBody, sourceOf } from './body.js'
+import { type Body, type Content, multipartBody, rawBody, sourceOf } from './body.js'
 import { List } from './list.js'
 import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type { Batch, FileChanges, FileLink, FileQuery, FileRecord } from './types.js'
@@ -39,28 +39,14 @@ export class Files {
     const body = rawBody(content, options.type)
     // Declared as multipart, the bytes would be taken for several files.
     if (/^multipart\/form-data/i.test(body.type)) body.type = 'application/octet-stream'
-    return this.transport.json({
-      ...options,
-      method: 'POST',
-      path: '/files',
-      query,
-      headers: expiryHeaders(options),
-      body,
-    })
+    return this.post(body, query, options)
   }
 
   /** All or none, in one request. The results are in the same order. */
   uploadMany(contents: readonly Content[], options: UploadOptions = {}): Promise<Batch> {
     const body = multipartBody(contents.map((content) => ({ field: 'file', content })))
     const query = newFileQuery(options)
-    return this.transport.json({
-      ...options,
-      method: 'POST',
-      path: '/files',
-      query,
-      headers: expiryHeaders(options),
-      body,
-    })
+    return this.post(body, query, options)
   }
 
   list(query: FileQuery = {}, options: RequestOptions = {}): List<FileRecord> {
@@ -98,5 +84,16 @@ export class Files {
   /** Follows a `deleteUrl`. No key is sent. */
   deleteByUrl(deleteUrl: string, options: RequestOptions = {}): Promise<void> {
     return this.transport.json({ ...options, method: 'DELETE', path: new URL(deleteUrl).href, once: true })
+  }
+
+  private post<T>(body: Body, query: object, options: UploadOptions): Promise<T> {
+    return this.transport.json({
+      ...options,
+      method: 'POST',
+      path: '/files',
+      query,
+      headers: expiryHeaders(options),
+      body,
+    })
   }
 }

@@ -35,3 +35,9 @@ export function checkPreconditions(head: Head, { headers, query }: Pick<Call, 'h
     : `If-Match is stale: the collection is at version ${version}. Read it again.`
   throw new Problem('precondition_failed', detail, { headers: versionHeaders(version), members: { version } })
 }
+
+/** `If-None-Match: *` asks to create something, and never to overwrite it. */
+export function refuseOverwrite({ headers }: Pick<Call, 'headers'>, what: string): void {
+  if (headers['if-none-match']?.trim() === '*')
+    throw new Problem('precondition_failed', `If-None-Match is "*", and the ${what} exists.`)
+}

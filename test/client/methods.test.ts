@@ -14,6 +14,8 @@ t.test('files', async (t) => {
   t.equal((await files.update(file.id, { name: 'b.txt' })).name, 'b.txt')
   t.equal(await textOf(files.download(file.id, { range: { start: 1, end: 3 } })), 'ell')
   t.strictSame(names(await files.list({ q: 'b.txt' }).all()), ['b.txt'])
+  const collection = await app.collection([file.id])
+  t.strictSame(await files.links(file.id).all(), [{ collection, name: 'b.txt' }])
   await files.deleteByUrl(file.deleteUrl)
   t.notOk(sent.at(-1).headers.authorization)
   const error = await failureOf(files.get(file.id))

@@ -191,3 +191,14 @@ t.test('any PUT makes its slice equal to the body, and leaves the rest', async (
   })
   await t.resolves(fc.assert(property, { seed: 3, numRuns: 50, endOnFailure: true, includeErrorInReport: true }))
 })
+
+t.test('If-None-Match: * creates, and never overwrites', async (t) => {
+  const headers = { 'if-none-match': '*' }
+  for (const [path, content] of [
+    ['/collections/once', { json: {} }],
+    ['/collections/once/files/a.txt', { body: 'a' }],
+  ]) {
+    t.equal((await app.request('PUT', path, { ...content, headers })).status, 201)
+    await refuses(t, app, 412, path, () => app.request('PUT', path, { ...content, headers }))
+  }
+})

@@ -65,9 +65,10 @@ export function parseQuery(schema: TObject | undefined, search: string, isWrite:
     }
     if (value === '' && isWrite) throw refuse('is empty. Give it a value, or leave it out.')
     if (value === '' && !name.startsWith('meta.')) continue
-    if (schema?.properties[name]?.type === 'array') query[name] = [query[name] ?? [], value].flat()
-    else if (name in query) throw refuse('is given twice.')
-    else query[name] = value
+    const earlier = query[name]
+    if (Array.isArray(earlier)) earlier.push(value)
+    else if (earlier !== undefined) throw refuse('is given twice.')
+    else query[name] = schema?.properties[name]?.type === 'array' ? [value] : value
   }
   const validate = schema && forUrls.compile(schema)
   if (validate && !validate(query))

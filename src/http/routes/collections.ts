@@ -14,7 +14,7 @@ import { RetryTransaction } from '../../db/connection.js'
 import { type JsonObject, mergePatch, roughSize } from '../../patch/json.js'
 import { Problem, quote } from '../../problems.js'
 import { listPage, readCursor } from '../paging.js'
-import { checkPreconditions, versionHeaders } from '../preconditions.js'
+import { checkPreconditions, refuseOverwrite, versionHeaders } from '../preconditions.js'
 import { presentCollection } from '../present.js'
 import { type Answer, type Call, route } from '../route.js'
 import {
@@ -120,6 +120,7 @@ export const collectionRoutes = [
     params: Type.Object({ id: CollectionId }),
     body: { json: CollectionInputSchema, isOptional: true, examples: [{ name: 'Our trip', meta: { year: 2026 } }] },
     responses: { 200: found, 201: created },
+    problems: [412],
     async write(call) {
       const { db, caller, params, body = {} } = call
       const { limits } = call.resources.settings
@@ -129,6 +130,7 @@ export const collectionRoutes = [
         })
       const fields = withDefaults(params.id, body)
       const [head] = await lockCollections(db, [params.id])
+      if (head) refuseOverwrite(call, 'collection')
       // With no body it only makes sure that the collection exists.
       if (head)
         return answer(

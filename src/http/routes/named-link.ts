@@ -9,6 +9,7 @@ import { namePointer } from '../../patch/pointer.js'
 import { Problem, quote } from '../../problems.js'
 import { download } from '../download.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
+import { refuseOverwrite } from '../preconditions.js'
 import { type Call, route } from '../route.js'
 import { CollectionParams } from '../schemas/collection.js'
 import { text, url } from '../schemas/common.js'
@@ -49,6 +50,7 @@ export const namedLinkRoutes = [
       const { id, name } = call.params
       const batch = await editLinks(call, async (head) => {
         const exists = await findLink(call.db, head, name)
+        if (exists) refuseOverwrite(call, 'link')
         const operation = exists
           ? { op: 'replace', path: namePointer(name, 'file') }
           : { op: 'add', path: namePointer(name) }
