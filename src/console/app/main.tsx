@@ -1,0 +1,7 @@
+import { render } from 'preact'
+import '../editor/element.js'
+import { startRouter } from './router.js'
+import { App } from './shell.js'
+
+startRouter()
+render(<App />, document.body.appendChild(document.createElement('div')))
