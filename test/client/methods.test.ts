@@ -16,6 +16,7 @@ t.test('files', async (t) => {
   t.strictSame(names(await files.list({ q: 'b.txt' }).all()), ['b.txt'])
   const collection = await app.collection([file.id])
   t.strictSame(await files.links(file.id).all(), [{ collection, name: 'b.txt' }])
+  await sheaf.collection(collection).delete()
   await files.deleteByUrl(file.deleteUrl)
   t.notOk(sent.at(-1).headers.authorization)
   const error = await failureOf(files.get(file.id))

@@ -17,7 +17,11 @@ const testFilesIn = (path) =>
         .sort()
         .map((name) => join(path, name))
 
-const files = (process.argv.length > 2 ? process.argv.slice(2) : ['test']).flatMap(testFilesIn)
+// The longest start first, so that the run does not end with one of them alone.
+const isLong = (file) => Number(/install|faults\/|under-load/.test(file))
+const files = (process.argv.length > 2 ? process.argv.slice(2) : ['test'])
+  .flatMap(testFilesIn)
+  .sort((a, b) => isLong(b) - isLong(a))
 const cluster = await startCluster()
 const env = { ...process.env, TEST_DATABASE_URL: cluster.url, TAP_TIMEOUT: String(FILE_TIMEOUT_MS / 1000) }
 const total = { passed: 0, failed: 0, skipped: 0 }
@@ -25,7 +29,7 @@ const total = { passed: 0, failed: 0, skipped: 0 }
 // A line for each file, and the full TAP stream only of those that fail.
 t.pipe(new Writable({ write: (_chunk, _encoding, done) => done() }))
 t.setTimeout(0)
-t.jobs = Number(process.env.TAP_JOBS) || Math.min(availableParallelism(), 8)
+t.jobs = Number(process.env.TAP_JOBS) || Math.min(availableParallelism() + 1, 8)
 
 async function runFile(file) {
   const options = { name: file, env, buffered: true, timeout: FILE_TIMEOUT_MS }
