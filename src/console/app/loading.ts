@@ -1,6 +1,6 @@
 import { useEffect, useMemo } from 'preact/hooks'
 import type { List, Page, Sheaf } from '../../client/index.js'
-import { useSession } from './session.js'
+import { session, useSession } from './session.js'
 import { Store, useStore } from './store.js'
 
 export interface Loading<T> {
@@ -18,21 +18,23 @@ function createLoader<T>(load: Load<T>) {
   let queue = Promise.resolve()
   let isReloadWaiting = false
   /** One at a time, so that an old answer never replaces a newer one. */
-  function run(sheaf: Sheaf, step: Load<T>): Promise<void> {
+  function run(step: Load<T>): Promise<void> {
     queue = queue.then(async () => {
       if (step === load) isReloadWaiting = false
+      // Read now, since the key may have been replaced after a view took hold of `reload`.
+      if (!session.value) return
       try {
-        state.set({ value: await step(sheaf, life.signal, state.value.value) })
+        state.set({ value: await step(session.value.sheaf, life.signal, state.value.value) })
       } catch (error) {
         if (!life.signal.aborted) state.set({ value: state.value.value, error })
       }
     })
     return queue
   }
-  function reload(sheaf: Sheaf): Promise<void> {
+  function reload(): Promise<void> {
     if (isReloadWaiting) return queue
     isReloadWaiting = true
-    return run(sheaf, load)
+    return run(load)
   }
   return { state, life, run, reload }
 }
@@ -42,8 +44,8 @@ export function useLoad<T>(load: Load<T>, inputs: unknown[]): Loading<T> & { ext
   const { sheaf } = useSession()
   const loader = useMemo(() => createLoader(load), inputs)
   useEffect(() => () => loader.life.abort(), [loader])
-  useEffect(() => void loader.reload(sheaf), [loader, sheaf])
-  return { ...useStore(loader.state), reload: () => loader.reload(sheaf), extend: (step) => loader.run(sheaf, step) }
+  useEffect(() => void loader.reload(), [loader, sheaf])
+  return { ...useStore(loader.state), reload: loader.reload, extend: loader.run }
 }
 
 export interface Paging<T> extends Loading<Page<T>> {

@@ -49,7 +49,8 @@ export function Dialog({ title, action, dismiss = 'Cancel', isDangerous, run, on
     await run?.(data)
     close(true)
   })
-  useLayoutEffect(() => dialog.current?.showModal(), [])
+  // Also after a failure: a second Escape closes even a busy dialog.
+  useLayoutEffect(() => dialog.current?.showModal(), [Boolean(failure)])
   return (
     <dialog
       ref={dialog}

@@ -28,13 +28,13 @@ function Editor({ id, onVersion }: { id: string; onVersion(): void }): VNode {
       if (error instanceof SheafError && error.status === 401) lapse()
     })
   }, [])
-  return h<object>('sheaf-editor', {
+  return h('sheaf-editor', {
     ref: element,
     url: API_URL,
     collection: id,
     fields: 'caption',
     live: hasLapsed ? undefined : '',
-  })
+  }) as VNode
 }
 
 export function CollectionView({ id, showsHistory }: { id: string; showsHistory: boolean }): VNode {

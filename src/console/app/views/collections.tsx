@@ -27,8 +27,9 @@ const COLUMNS: Column<Collection>[] = [
   { title: 'Changed', look: 'extra', cell: ({ updatedAt }) => <Time at={updatedAt} /> },
 ]
 
-function create(sheaf: Sheaf): Promise<boolean> {
-  return ask({
+async function create(sheaf: Sheaf): Promise<void> {
+  let id = ''
+  const isCreated = await ask({
     title: 'New collection',
     text: 'An ordered list of files, with a history of every change.',
     action: 'Create',
@@ -48,9 +49,10 @@ function create(sheaf: Sheaf): Promise<boolean> {
     ),
     async run(data) {
       const input = { name: String(data.get('name')), id: String(data.get('slug')) || undefined }
-      go(href('collections', (await sheaf.collections.create(input)).id))
+      id = (await sheaf.collections.create(input)).id
     },
   })
+  if (isCreated) go(href('collections', id))
 }
 
 export function CollectionsView(): VNode {

@@ -33,7 +33,7 @@ const COLUMNS: Column<FileRecord>[] = [
           <a href={href('files', file.id)}>{file.name || file.id}</a>{' '}
           {file.private && <span class="badge neutral">Private</span>}
           <small>
-            {formatBytes(file.size)} · {file.type}
+            {formatBytes(file.size)} · {file.type.split(';')[0]}
           </small>
         </div>
       </div>

@@ -50,6 +50,7 @@ export function History({ id, since, onVersion }: { id: string; since: number; o
 
   function row({ version, createdAt, keyName, changes, batch }: Version): VNode {
     const isOpen = version === opened
+    // It counts a rename as one removed and one added, so it gives way to the differences.
     const summary = formatChanges(changes)
     return (
       <li key={version}>
@@ -61,7 +62,7 @@ export function History({ id, since, onVersion }: { id: string; since: number; o
           >
             <Icon of={isOpen ? ChevronDown : ChevronRight} />
             <span>
-              <strong>Version {version}</strong> <span class="muted">{summary || 'created'}</span>
+              <strong>Version {version}</strong> <span class="muted">{summary ? !isOpen && summary : 'created'}</span>
               <small>
                 {keyName} · <Time at={createdAt} />
               </small>

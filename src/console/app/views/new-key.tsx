@@ -33,7 +33,7 @@ function KeyFields(): VNode {
             ))}
           </select>
         </Field>
-        <Field label="Upload quota, in MB">
+        <Field label="Quota, in MB">
           <input class="input" name="quota" type="number" min={0} step="any" placeholder="No limit" />
         </Field>
       </div>

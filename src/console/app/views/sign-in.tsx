@@ -18,7 +18,7 @@ export function SignIn({ hasLapsed }: { hasLapsed: boolean }): VNode {
         <img src={href('icon.svg')} alt="" />
         <h1>Sign in to Sheaf</h1>
         {hasLapsed && !failure && <p class="notice warning">Your key has stopped working. Sign in to carry on.</p>}
-        <Field label="Key" hint="It is kept in this tab only, until you close it or sign out.">
+        <Field label="Key" hint="It is kept in this tab only.">
           <input ref={input} class="input" name="key" type="password" autocomplete="current-password" required />
         </Field>
         {failure}
