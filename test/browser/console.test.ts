@@ -4,7 +4,8 @@ import { ADMIN_KEY, startApp } from '../support/app.js'
 import { adding, awaitBatch, installGate, submitAsync } from '../support/batches.js'
 import { skipBrowser } from '../support/browser.js'
 import { openConsole } from '../support/console.js'
-import { append, linksTo, names, times, until } from '../support/state.js'
+import { append, linksTo, names, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 if (skipBrowser) {
   t.plan(0, skipBrowser)

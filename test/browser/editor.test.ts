@@ -2,7 +2,8 @@ import { createServer } from 'node:http'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { openPage, seriousViolations, skipBrowser } from '../support/browser.js'
-import { linksTo, names, times, until } from '../support/state.js'
+import { linksTo, names, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 if (skipBrowser) {
   t.plan(0, skipBrowser)

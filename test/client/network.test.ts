@@ -6,7 +6,8 @@ import { NetworkError } from '../../src/client/index.js'
 import { startApp } from '../support/app.js'
 import { applied } from '../support/history.js'
 import { ROOT } from '../support/process.js'
-import { names, stagedUploads, until } from '../support/state.js'
+import { names, stagedUploads } from '../support/state.js'
+import { until } from '../support/until.js'
 import { connect, failureOf, seeded, startProxy } from './support.js'
 
 const app = await startApp(t)

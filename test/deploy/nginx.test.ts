@@ -6,8 +6,9 @@ import { MiB, noise } from '../storage/contract.js'
 import { startApp } from '../support/app.js'
 import { openFeed } from '../support/history.js'
 import { form, httpClient } from '../support/http.js'
-import { tempFolder, until } from '../support/process.js'
+import { tempFolder } from '../support/process.js'
 import { append, linksTo, sha256, stagedUploads, times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { documented, findProgram, freePort, startProgram } from './support.js'
 
 const { path: nginx, skip } = findProgram('nginx')
@@ -52,7 +53,7 @@ t.test('behind nginx, configured as documented', { skip }, async (t) => {
     const bytes = noise(32 * MiB)
     async function* body() {
       yield bytes.subarray(0, MiB)
-      await until(async () => (await stagedUploads(direct)).length)
+      await until('the upload is staged', async () => (await stagedUploads(direct)).length)
       yield bytes.subarray(MiB)
     }
     const { url } = await app.upload('large.bin', body())
@@ -118,7 +119,9 @@ t.test('behind nginx, configured as documented', { skip }, async (t) => {
     t.ok((await visitor.request('DELETE', deletion)).status < 300)
     await direct.service.close()
     for (const url of [body.url, deletion]) t.equal((await visitor.get(url)).status, 502)
-    await until(async () => (await logs()).includes(`GET /sheaf/files/${body.id}/delete/- 502`))
+    await until('the request is logged', async () =>
+      (await logs()).includes(`GET /sheaf/files/${body.id}/delete/- 502`),
+    )
     for (const secret of [deletion.split('/').pop(), new URL(body.url).searchParams.get('signature')])
       t.notOk((await logs()).includes(secret))
   })

@@ -3,7 +3,8 @@ import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
-import { atEnd, ROOT, until } from '../support/process.js'
+import { atEnd, ROOT } from '../support/process.js'
+import { until } from '../support/until.js'
 
 /** A program's path, and for tap's `skip` option the reason if there is none. In CI it must be there. */
 export function findProgram(name) {
@@ -35,7 +36,7 @@ export async function startProgram(t, [program, ...args], port) {
   })
   const exited = once(child, 'close')
   atEnd(t, () => child.kill() && exited)
-  await until(async () => {
+  await until(`${program} listens`, async () => {
     if (child.exitCode !== null) return true
     const socket = connect(port, '127.0.0.1')
     await once(socket, 'connect')

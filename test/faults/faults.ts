@@ -1,8 +1,9 @@
 import { appendFile, mkdir, rename, rm, rmdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import { locateCluster, readPidFile } from '../../src/db/embedded/cluster.js'
-import { databaseProcesses, signalAll, until } from '../support/process.js'
+import { databaseProcesses, signalAll } from '../support/process.js'
 import { sha256 } from '../support/state.js'
+import { until } from '../support/until.js'
 import { blobPath } from './rig.js'
 import { LOST } from './traffic.js'
 
@@ -11,7 +12,7 @@ async function restartDatabase({ databaseDir }, end) {
   const cluster = await locateCluster(databaseDir)
   const before = await readPidFile(cluster)
   await end(before.pid)
-  await until(async () => {
+  await until('PostgreSQL is back', async () => {
     const now = await readPidFile(cluster)
     return now.isReady && now.pid !== before.pid
   })

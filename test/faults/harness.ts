@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { until } from '../support/process.js'
 import { times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { audit, leftovers } from './audit.js'
 import { Client } from './client.js'
 import { FAULTS, FULL_DISK } from './faults.js'
@@ -82,7 +82,11 @@ export async function runHarness(t, { seed, seconds, stop = new AbortController(
 
   const idleAt = performance.now()
   // If clean-up never finishes, the audit names what is left.
-  await until(async () => stop.signal.aborted || !(await leftovers(rig)).length, PATIENCE_MS).catch(() => {})
+  await until(
+    'clean-up has finished',
+    async () => stop.signal.aborted || !(await leftovers(rig)).length,
+    PATIENCE_MS,
+  ).catch(() => {})
   const cleanUpMs = Math.round(performance.now() - idleAt)
   const state = { rig, clients, fenceFile }
   return { state, violations: await audit(state), skipped, cleanUpMs, counts: traffic.counts, faults: traffic.faults }

@@ -5,7 +5,8 @@ import { startApp } from '../support/app.js'
 import { awaitBatch, installGate, submitAsync } from '../support/batches.js'
 import { openFeed, revert } from '../support/history.js'
 import { form } from '../support/http.js'
-import { append, isProblem, pages, refuses, sha256, stagedUploads, until } from '../support/state.js'
+import { append, isProblem, pages, refuses, sha256, stagedUploads } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t, { SHEAF_CORS_ORIGINS: 'https://forms.example, http://localhost:8080/' })
 const anyone = app.as()

@@ -6,7 +6,8 @@ import t from 'tap'
 import { startApp } from '../support/app.js'
 import { run, tempFolder } from '../support/process.js'
 import { rawConnection } from '../support/socket.js'
-import { append, isProblem, linksTo, sha256, times, until } from '../support/state.js'
+import { append, isProblem, linksTo, sha256, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const folder = await tempFolder(t)

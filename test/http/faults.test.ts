@@ -4,17 +4,8 @@ import t from 'tap'
 import { startApp } from '../support/app.js'
 import { form } from '../support/http.js'
 import { MULTIPART, multipart, rawConnection } from '../support/socket.js'
-import {
-  append,
-  isProblem,
-  names,
-  refuses,
-  sha256,
-  stagedUploads,
-  storedBlobs,
-  storedRows,
-  until,
-} from '../support/state.js'
+import { append, isProblem, names, refuses, sha256, stagedUploads, storedBlobs, storedRows } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const old = await app.upload('old.txt', 'old bytes')

@@ -2,7 +2,8 @@ import t from 'tap'
 import { startApp } from '../support/app.js'
 import { adding, submit } from '../support/batches.js'
 import { applied, openFeed } from '../support/history.js'
-import { append, isProblem, times, until } from '../support/state.js'
+import { append, isProblem, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 // With heartbeats an hour apart, only a notification can wake a feed.
 const app = await startApp(t, { SHEAF_FEED_HEARTBEAT_SECONDS: '3600' })

@@ -6,7 +6,8 @@ import { age } from '../support/history.js'
 import { form } from '../support/http.js'
 import { serve } from '../support/process.js'
 import { rawConnection } from '../support/socket.js'
-import { append, linksTo, names, refuses, stagedUploads, storedRows, times, until } from '../support/state.js'
+import { append, linksTo, names, refuses, stagedUploads, storedRows, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const other = await app.instance()

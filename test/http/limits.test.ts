@@ -2,7 +2,8 @@ import { Readable } from 'node:stream'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { form } from '../support/http.js'
-import { append, refuses, sha256, stagedUploads, storedBlobs, times, until } from '../support/state.js'
+import { append, refuses, sha256, stagedUploads, storedBlobs, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const file = await app.upload()

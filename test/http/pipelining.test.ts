@@ -1,7 +1,8 @@
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { MULTIPART, multipart, rawConnection } from '../support/socket.js'
-import { names, stagedUploads, times, until } from '../support/state.js'
+import { names, stagedUploads, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t, { SHEAF_MAX_FILE_BYTES: '1MiB' })
 const LARGE = 'x'.repeat(500_000)

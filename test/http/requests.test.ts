@@ -1,7 +1,8 @@
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { MULTIPART, multipart, rawConnection } from '../support/socket.js'
-import { append, isProblem, refuses, until } from '../support/state.js'
+import { append, isProblem, refuses } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const anonymous = app.as(undefined)

@@ -2,7 +2,8 @@ import jsonPatch from 'fast-json-patch'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { form } from '../support/http.js'
-import { append, isProblem, linksTo, names, refuses, sha256, storedBlobs, storedRows, until } from '../support/state.js'
+import { append, isProblem, linksTo, names, refuses, sha256, storedBlobs, storedRows } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const app = await startApp(t)
 const anonymous = app.as(undefined)

@@ -3,9 +3,10 @@ import { readFile, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { form } from '../support/http.js'
-import { databaseProcesses, serve, tempFolder, until } from '../support/process.js'
+import { databaseProcesses, serve, tempFolder } from '../support/process.js'
 import { createBucket, skipS3 } from '../support/s3.js'
 import { append, names, times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { emptyTarget, sheafJson } from './support.js'
 
 const MOST_ROUNDS = 5000
@@ -36,7 +37,7 @@ t.test('a backup is taken of an embedded service under load', async (t) => {
   for (const id of await Promise.all(times(3, () => source.collection()))) writers.push({ id, round: 0 })
   let isOver = false
   const load = Promise.all(writers.map((writer) => churn(source, writer, () => isOver)))
-  await Promise.race([load, until(() => writers.every(({ round }) => round > 2))])
+  await Promise.race([load, until('every writer is under way', () => writers.every(({ round }) => round > 2))])
   for (const writer of writers) writer.roundBefore = writer.round
   const env = { SHEAF_DATA_DIR: source.dataDir }
   const [, verdict] = await Promise.all([sheafJson(env, 'backup', backup), sheafJson(env, 'verify')]).finally(() => {

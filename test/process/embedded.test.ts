@@ -5,7 +5,8 @@ import postgres from 'postgres'
 import t from 'tap'
 import { lockFolder } from '../../src/db/embedded/lock.js'
 import { findEmbedded, startEmbedded } from '../../src/db/embedded.js'
-import { atEnd, databaseProcesses, signalAll, tempFolder, until } from '../support/process.js'
+import { atEnd, databaseProcesses, signalAll, tempFolder } from '../support/process.js'
+import { until } from '../support/until.js'
 import { succeed } from './support.js'
 
 async function query(url, text) {
@@ -48,7 +49,7 @@ t.test('it comes back at the same URL', async (t) => {
   for (const signal of ['SIGINT', 'SIGKILL']) {
     const before = await postmaster()
     signalAll([before], signal)
-    await until(async () => (await postmaster()) !== before && (await findEmbedded(dataDir)))
+    await until('PostgreSQL is back', async () => (await postmaster()) !== before && (await findEmbedded(dataDir)))
     t.ok(await holdsData(url), `after ${signal}`)
   }
 })
@@ -57,7 +58,7 @@ t.test('a stop in the middle of a restart leaves nothing running', async (t) => 
   const { stop } = await start(t, dataDir)
   const before = await databaseProcesses(dataDir)
   signalAll(before, 'SIGKILL')
-  await until(async () => (await databaseProcesses(dataDir)).some((pid) => !before.includes(pid)))
+  await until('a new process runs', async () => (await databaseProcesses(dataDir)).some((pid) => !before.includes(pid)))
   await stop()
   t.same(await databaseProcesses(dataDir), [])
 })

@@ -1,7 +1,8 @@
 import { rename, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
-import { serve, until } from '../support/process.js'
+import { serve } from '../support/process.js'
+import { until } from '../support/until.js'
 
 const sheaf = await serve(t)
 
@@ -13,7 +14,10 @@ t.test('logs are JSON with request ids, and hold no key, token or signature', as
   await sheaf.request('DELETE', `/keys/${made.key}`)
   const { headers } = await sheaf.request('DELETE', file.deleteUrl, { headers: { 'x-request-id': 'from-proxy' } })
   t.equal(headers.get('x-request-id'), 'from-proxy')
-  const log = await until(() => sheaf.output.stdout.includes('from-proxy') && sheaf.output.stdout + sheaf.output.stderr)
+  const log = await until(
+    'the request is logged',
+    () => sheaf.output.stdout.includes('from-proxy') && sheaf.output.stdout + sheaf.output.stderr,
+  )
   t.match(JSON.parse(log.split('\n').find((line) => line.includes('from-proxy'))), {
     reqId: 'from-proxy',
     status: 204,

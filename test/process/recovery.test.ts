@@ -1,7 +1,8 @@
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
-import { databaseProcesses, serve, signalAll, spawnServe, tempFolder, until } from '../support/process.js'
+import { databaseProcesses, serve, signalAll, spawnServe, tempFolder } from '../support/process.js'
+import { until } from '../support/until.js'
 import { doesMainJob } from './support.js'
 
 const dataDir = await tempFolder(t)
@@ -9,7 +10,7 @@ const env = { SHEAF_DATA_DIR: dataDir, LANG: 'C', LC_ALL: 'C' }
 
 t.test('a kill -9 during the first initdb is forgotten, and LANG=C still gives UTF-8', async (t) => {
   const first = spawnServe(t, env)
-  await until(async () => {
+  await until('initdb is under way', async () => {
     const unfinished = (await readdir(dataDir)).find((name) => name.startsWith('postgres-unfinished-'))
     return (await readdir(join(dataDir, unfinished, 'data'))).includes('PG_VERSION')
   })
@@ -22,7 +23,7 @@ t.test('acknowledged writes outlive every kind of kill', async (t) => {
   const kills = {
     'Sheaf alone': async (sheaf) => {
       await sheaf.kill('SIGKILL')
-      await until(async () => (await databaseProcesses(dataDir)).length === 0)
+      await until('PostgreSQL has stopped', async () => (await databaseProcesses(dataDir)).length === 0)
     },
     'Sheaf, with PostgreSQL hanging on': async (sheaf) => {
       // Frozen, it cannot act on the request to stop, so the next start finds it there.
@@ -50,6 +51,6 @@ t.test('acknowledged writes outlive every kind of kill', async (t) => {
 
   const id = await sheaf.collection()
   signalAll(await databaseProcesses(dataDir), 'SIGKILL')
-  await until(async () => (await sheaf.get(`/collections/${id}`)).status === 200)
+  await until('it answers again', async () => (await sheaf.get(`/collections/${id}`)).status === 200)
   await doesMainJob(t, sheaf)
 })

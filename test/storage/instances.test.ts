@@ -3,7 +3,8 @@ import t from 'tap'
 import { startApp } from '../support/app.js'
 import { form } from '../support/http.js'
 import { createBucket, skipS3 as skip } from '../support/s3.js'
-import { append, names, sha256, times, until } from '../support/state.js'
+import { append, names, sha256, times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { MiB, noise } from './contract.js'
 
 t.test('two instances that share only PostgreSQL and a bucket are one service', { skip }, async (t) => {

@@ -6,9 +6,9 @@ import t from 'tap'
 import { readSettings } from '../../src/settings.js'
 import { openStorage } from '../../src/storage/open.js'
 import { partBytes } from '../../src/storage/s3-write.js'
-import { until as eventually } from '../support/process.js'
 import { s3Env } from '../support/s3.js'
-import { times, until } from '../support/state.js'
+import { times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { MiB, noise, sha256, stage } from './contract.js'
 
 const HASH = sha256('')
@@ -32,7 +32,7 @@ async function against(t, respond, timeout = '2') {
   }
   const open = () => openStorage(readSettings(env).storage)
   // On a busy machine the first request can miss so short a deadline.
-  return { storage: await eventually(open), requests, stop, open }
+  return { storage: await until('storage opens', open), requests, stop, open }
 }
 
 t.test('a server that hangs costs one timeout, however much work is waiting', async (t) => {

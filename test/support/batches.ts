@@ -1,4 +1,5 @@
-import { append, until } from './state.js'
+import { append } from './state.js'
+import { until } from './until.js'
 
 export const statuses = ({ results }) => results.map(({ status }) => status)
 

@@ -2,7 +2,7 @@ import assert from 'node:assert'
 import { once } from 'node:events'
 import { get } from 'node:http'
 import jsonPatch from 'fast-json-patch'
-import { until } from './state.js'
+import { until } from './until.js'
 
 export const versionOf = async (app, id) => (await app.get(`/collections/${id}`)).body.version
 export const revert = (app, id, to, headers = {}) =>

@@ -3,13 +3,13 @@ import { once } from 'node:events'
 import { mkdtemp, readFile, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { isBuilt } from '../../src/build/build.mjs'
 import { locateCluster } from '../../src/db/embedded/cluster.js'
 import { serverProcesses } from '../../src/db/embedded/processes.js'
 import { httpClient } from './http.js'
+import { until } from './until.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
@@ -46,20 +46,6 @@ export async function tempFolder(t, parent = tmpdir()) {
   return folder
 }
 
-/** Polls until `check` returns something truthy, and returns that. A throw counts as "not yet". */
-export async function until(check, timeoutMs = 60_000) {
-  const deadline = Date.now() + timeoutMs
-  for (let cause: unknown; ; await sleep(20)) {
-    try {
-      const value = await check()
-      if (value) return value
-    } catch (error) {
-      cause = error
-    }
-    if (Date.now() > deadline) throw new Error(`Timed out waiting for ${check}`, { cause })
-  }
-}
-
 /** Runs a command to its end, and gives `{ code, stdout, stderr }` whatever the code. */
 export function run([program, ...args], { env = {}, ...options } = {}) {
   return promisify(execFile)(program, args, { timeout: 240_000, env: { ...BASE_ENV, ...env }, ...options }).then(
@@ -92,7 +78,7 @@ export function spawnServe(t, env, { command = [...SHEAF, 'serve'], ...options }
   }
   async function listening() {
     const findUrl = () => /Sheaf is listening on (\S+)[\s\S]*curl .*\n/.exec(output.stdout)?.[1]
-    await until(() => hasExited || findUrl(), 240_000)
+    await until('Sheaf listens', () => hasExited || findUrl(), 240_000)
     if (!findUrl()) throw new Error(`Sheaf exited with ${await exited}: ${output.stderr}`)
     return findUrl()
   }

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { connect } from 'node:net'
-import { until } from './state.js'
+import { until } from './until.js'
 
 export const MULTIPART = { 'content-type': 'multipart/form-data; boundary=edge' }
 

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
-import { setTimeout } from 'node:timers/promises'
 
 const TABLES = ['collections', 'links', 'files', 'batches', 'versions']
 
@@ -30,14 +29,6 @@ async function filesIn(app, folder) {
 /** The hashes of the bytes on disk. */
 export const storedBlobs = (app) => filesIn(app, 'blobs')
 export const stagedUploads = (app) => filesIn(app, 'staging')
-
-export async function until(what, check) {
-  const deadline = Date.now() + 15_000
-  while (!(await check())) {
-    if (Date.now() > deadline) throw new Error(`Timed out waiting until ${what}`)
-    await setTimeout(10)
-  }
-}
 
 /** Asserts a problem document with this status, or one of these. */
 export function isProblem(t, answer, status, label = 'refused') {

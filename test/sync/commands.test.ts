@@ -7,7 +7,8 @@ import { isDeepStrictEqual } from 'node:util'
 import fc from 'fast-check'
 import t from 'tap'
 import { startApp } from '../support/app.js'
-import { run, SHEAF, until } from '../support/process.js'
+import { run, SHEAF } from '../support/process.js'
+import { until } from '../support/until.js'
 import { refusal, scene, sha256, tree, write } from './support.js'
 
 const app = await startApp(t)
@@ -37,7 +38,10 @@ t.test('a push killed at any moment leaves the old version or the new one', asyn
     write(root, edition(`${id} ${round}`, 150))
     const child = spawn(SHEAF[0], [...SHEAF.slice(1), 'push', root, id], { env, stdio: 'ignore' })
     const exited = once(child, 'exit')
-    await until(() => child.exitCode !== null || readdirSync(join(root, '.sheaf')).some((name) => /^lock/.test(name)))
+    await until(
+      'the folder is locked',
+      () => child.exitCode !== null || readdirSync(join(root, '.sheaf')).some((name) => /^lock/.test(name)),
+    )
     await sleep((duration * percent) / 100)
     child.kill('SIGKILL')
     await exited
