@@ -3,8 +3,6 @@ import { EXIT, ExitError } from './exit.js'
 import { describeFailure } from './failure.js'
 import { type Output, print, printable } from './output.js'
 
-export { EXIT, ExitError, print, printable }
-
 export interface RemoteOptions extends Output {
   url?: string
   key?: string

@@ -1,9 +1,10 @@
 import { pull } from '../sync/pull.js'
 import { push } from '../sync/push.js'
 import { type Note, SyncError, type SyncOptions, type SyncResult } from '../sync/types.js'
-import { counted } from './output.js'
+import { EXIT, ExitError } from './exit.js'
+import { counted, print, printable } from './output.js'
 import { type ProgressBar, progressBar } from './progress.js'
-import { connectTo, EXIT, ExitError, print, printable, type RemoteOptions } from './remote.js'
+import { connectTo, type RemoteOptions } from './remote.js'
 
 type Options = RemoteOptions & Omit<SyncOptions, 'onProgress'>
 

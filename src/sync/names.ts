@@ -13,7 +13,7 @@ export function matcherOf(patterns: string[] = []): Matcher {
   return (name) => rules.ignores(nameKey(name))
 }
 
-export const folded = (name: string): string => nameKey(name.toLowerCase().toUpperCase().toLowerCase())
+const folded = (name: string): string => nameKey(name.toLowerCase().toUpperCase().toLowerCase())
 
 /** At any depth, and in every spelling that some file system takes for the state folder. */
 export function isReserved(name: string): boolean {

@@ -6,7 +6,7 @@ import { formatValue } from '../shared/format.js'
 import type { EditorModel } from './model.js'
 import { type Column, NAME } from './paste.js'
 
-export const titleOf = (column: Column): string =>
+const titleOf = (column: Column): string =>
   column === NAME ? 'Name' : column.charAt(0).toUpperCase() + column.slice(1)
 
 /** A row's name for screen readers. It is the saved one, so it does not change with each key that is typed. */

@@ -37,7 +37,7 @@ interface DialogProps {
   children: ComponentChildren
 }
 
-export function Dialog({ title, action, dismiss = 'Cancel', isDangerous, run, onClose, children }: DialogProps): VNode {
+function Dialog({ title, action, dismiss = 'Cancel', isDangerous, run, onClose, children }: DialogProps): VNode {
   const dialog = useRef<HTMLDialogElement>(null)
   const titleId = useId()
   const close = (isDone: boolean): void => {
