@@ -128,4 +128,8 @@ CREATE INDEX "links_in_order" ON "links" USING btree ("collection","position") W
 CREATE INDEX "links_by_file" ON "links" USING btree ("file");--> statement-breakpoint
 CREATE INDEX "releases_by_file" ON "releases" USING btree ("file");--> statement-breakpoint
 CREATE INDEX "releases_by_age" ON "releases" USING btree ("from_link","released_at");--> statement-breakpoint
-CREATE INDEX "versions_by_age" ON "versions" USING btree ("replaced_at") WHERE replaced_at is not null;
+CREATE INDEX "versions_by_age" ON "versions" USING btree ("replaced_at") WHERE replaced_at is not null;--> statement-breakpoint
+-- Compressing these would take a fifth of a large patch's time.
+ALTER TABLE "batches" ALTER COLUMN "results" SET STORAGE EXTERNAL;--> statement-breakpoint
+ALTER TABLE "versions" ALTER COLUMN "rows_out" SET STORAGE EXTERNAL, ALTER COLUMN "rows_in" SET STORAGE EXTERNAL;--> statement-breakpoint
+ALTER TABLE "idempotency" ALTER COLUMN "body" SET STORAGE EXTERNAL;

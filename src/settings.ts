@@ -105,7 +105,7 @@ export function readSettings(env: Environment) {
     dataDir,
     databaseUrl: matching('DATABASE_URL', isDatabaseUrl, 'a URL such as postgres://user:password@host:5432/database'),
     listenUrl: matching('SHEAF_DATABASE_LISTEN_URL', isDatabaseUrl, 'a URL like DATABASE_URL'),
-    databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 10, 3, 1000),
+    databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 15, 3, 1000),
     databaseTimeoutSeconds: integer('SHEAF_DATABASE_TIMEOUT_SECONDS', 120, 1, DAY),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
     storage: readStorage(env) ?? resolve(dataDir, 'files'),

@@ -8,12 +8,12 @@ import { stringifyPaced } from '../patch/pace.js'
 import { Problem, quote } from '../problems.js'
 import { type Batch, UNFINISHED } from './batch.js'
 
-export async function saveBatch({ sql }: Tx, batch: Batch): Promise<void> {
+export async function saveBatch({ sql, send }: Tx, batch: Batch): Promise<void> {
   const results = await stringifyPaced(batch.results)
-  await sql`
+  send(sql`
     insert into batches (id, owner, status, created_at, collections, is_nested, done, summary, results)
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
-      ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`
+      ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`)
 }
 
 /** One that is still to run does not expire. */

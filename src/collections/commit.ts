@@ -2,11 +2,12 @@ import type { Batch, Failure, Result } from '../batches/batch.js'
 import { failedResult, refusal, refusedResults } from '../batches/refusal.js'
 import { saveBatch } from '../batches/store.js'
 import { refuseUnusedParts } from '../files/intake.js'
-import { describeFiles } from '../files/lookup.js'
+import { describeReleased } from '../files/lookup.js'
 import { type FileRecord, insertFiles } from '../files/records.js'
 import { isId, newId } from '../ids.js'
 import type { NetChange } from '../patch/net-change.js'
-import { mapPaced } from '../patch/pace.js'
+import type { Operation } from '../patch/operation.js'
+import { eachPaced, mapPaced } from '../patch/pace.js'
 import type { Edit } from './edit.js'
 import { type Plan, plan } from './plan.js'
 import { mergeRefusal, planMerge } from './plan-merge.js'
@@ -24,8 +25,8 @@ interface Accepted extends Plan {
 async function accept(context: WriteContext, head: Head, edit: Edit): Promise<Accepted> {
   const firstItem = edit.operations.length - edit.labels.length
   const skipped = new Map<number, Failure>()
-  for (let live = [...edit.operations.entries()]; ; ) {
-    const attempt = { ...edit, operations: live.map(([, operation]) => operation) }
+  for (let live = [...edit.operations.keys()]; ; ) {
+    const attempt = { ...edit, operations: live.map((index) => edit.operations[index] as Operation) }
     const planned = await (edit.base === undefined
       ? plan(context, head, attempt)
       : planMerge(context, head, attempt, edit.base))
@@ -33,7 +34,7 @@ async function accept(context: WriteContext, head: Head, edit: Edit): Promise<Ac
     if (change && !skipped.size) refuseUnusedParts(context.uploads, files.namedParts)
     if (change) return { ...planned, change, skipped }
     for (const [index, { code, detail, options }] of failures) {
-      const item = (live[index]?.[0] as number) - firstItem
+      const item = (live[index] as number) - firstItem
       skipped.set(item, { code, detail, pointer: edit.pointer(item, options.pointer ?? '') })
     }
     if (conflicts) throw mergeRefusal(head, conflicts, refusedResults(edit.labels, skipped))
@@ -56,12 +57,19 @@ function resultsOf(edit: Edit, { effects, change, skipped }: Accepted, reporter:
   })
 }
 
-/** Looks up, after the write, the files that it let go of and any others whose size it needs. */
-async function describeReleased({ tx }: WriteContext, { change, effects, files }: Accepted): Promise<ReleasedFiles> {
-  const unknown = filesIn(change).filter((id) => !files.known(id))
-  const taken = effects.flatMap(takenBy).map(({ file }) => file)
-  const described = await describeFiles(tx, [...new Set([...filesOut(change), ...unknown, ...taken.filter(isId)])])
-  return new Map(described.map((file) => [file.id, file]))
+/** The files that the edit lets go of, as they will be after it, and how much the collection grows. */
+async function accountForFiles({ tx, caller }: WriteContext, { change, effects, files }: Accepted) {
+  const [incoming, outgoing] = [filesIn(change), filesOut(change)]
+  const losses = new Map<string, number>()
+  await eachPaced(effects, (effect) => {
+    for (const { file } of takenBy(effect)) if (isId(file)) losses.set(file, 0)
+  })
+  await eachPaced(outgoing, (id) => losses.set(id, (losses.get(id) ?? 0) + 1))
+  await eachPaced(incoming, (id) => (losses.has(id) || !files.known(id)) && losses.set(id, (losses.get(id) ?? 0) - 1))
+  const released: ReleasedFiles = new Map((await describeReleased(tx, caller, losses)).map((file) => [file.id, file]))
+  const sizeOf = (ids: string[]): number =>
+    ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
+  return { released, growth: sizeOf(incoming) - sizeOf(outgoing) }
 }
 
 /**
@@ -75,11 +83,15 @@ export async function commit(context: WriteContext, head: Head, edit: Edit): Pro
   const { change, files } = accepted
   const isNewVersion = !dryRun && change.written.length + change.removed.length > 0
   if (!dryRun) await insertFiles(tx, filesMade(accepted))
-  if (isNewVersion) await writeLinks(tx, head, change)
-  const released = await describeReleased(context, accepted)
-
+  const { released, growth } = await accountForFiles(context, accepted)
+  const id = newId()
+  // Sent without waiting, so PostgreSQL writes while the results are made.
+  if (isNewVersion) {
+    await writeLinks(tx, head, change)
+    await recordVersion(tx, head, change, { keyName: caller.name, batch: id, growth })
+  }
   const batch: Batch = {
-    id: newId(),
+    id,
     owner: caller.id,
     status: dryRun ? 'checked' : 'committed',
     createdAt: new Date(started).toISOString(),
@@ -94,9 +106,6 @@ export async function commit(context: WriteContext, head: Head, edit: Edit): Pro
       changes: change.counts,
     },
   }
-  const sizeOf = (ids: string[]): number =>
-    ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
-  const record = { keyName: caller.name, batch: batch.id, growth: sizeOf(filesIn(change)) - sizeOf(filesOut(change)) }
-  await Promise.all([isNewVersion && recordVersion(tx, head, change, record), !dryRun && saveBatch(tx, batch)])
+  if (!dryRun) await saveBatch(tx, batch)
   return batch
 }

@@ -4,6 +4,7 @@ import { reportSpareBytes } from '../files/claims.js'
 import { type FileLink, linksTo, lockFilesForChange } from '../files/lookup.js'
 import { fileNotFound } from '../files/records.js'
 import { fileChangeRefusal, seesCollection } from '../keys/access.js'
+import { groupBy } from '../patch/group-by.js'
 import { Problem, quote } from '../problems.js'
 import { commit } from './commit.js'
 import { unlinkEdit } from './edit.js'
@@ -12,12 +13,6 @@ import type { WriteContext } from './write-context.js'
 
 const collectionsOf = (links: readonly FileLink[]): string[] =>
   [...new Set(links.map((link) => link.collection))].sort()
-
-function groupBy(links: readonly FileLink[], key: 'file' | 'collection'): Map<string, FileLink[]> {
-  const groups = new Map<string, FileLink[]>()
-  for (const link of links) if (!groups.get(link[key])?.push(link)) groups.set(link[key], [link])
-  return groups
-}
 
 function stillLinked(links: readonly FileLink[], mode: DeleteMode): Problem {
   // Whoever holds a URL has no key, and is told no names.
@@ -42,7 +37,7 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   const links = await linksTo(tx, ids)
 
   const owners = new Map(found.map(({ id, owner }) => [id, owner]))
-  const linksByFile = groupBy(links, 'file')
+  const linksByFile = groupBy(links, ({ file }) => file)
   const problems = new Map<number, Problem>()
   for (const [index, id] of ids.entries()) {
     const own = linksByFile.get(id) ?? []
@@ -60,7 +55,7 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
     throw refusal(labels, failures, named.length ? { collections: [...new Set(named)].sort() } : {})
   }
 
-  const linksByCollection = groupBy(links, 'collection')
+  const linksByCollection = groupBy(links, ({ collection }) => collection)
   const locked = heads.filter(({ id }) => linksByCollection.has(id))
   // A patch linked one of them while this waited. Locking that collection now would break the order of locks.
   if (locked.length < linksByCollection.size) throw new RetryTransaction()

@@ -33,10 +33,10 @@ const unpack = ([position, version, name, file, meta]: PackedRow): Row => ({
 })
 
 export async function packDelta({ removed, written }: NetChange, version: number) {
-  const out = removed.concat(written.flatMap(({ before }) => before ?? []))
+  const out = removed.concat(written.map(({ before }) => before).filter((row) => row !== undefined))
   return {
-    rowsOut: await stringifyPaced(await mapPaced(out, (row) => pack(row, row.version))),
-    rowsIn: await stringifyPaced(await mapPaced(written, (row) => pack(row, version))),
+    rowsOut: await stringifyPaced(out, (row) => pack(row, row.version)),
+    rowsIn: await stringifyPaced(written, (row) => pack(row, version)),
   }
 }
 

@@ -3,6 +3,7 @@ import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
 import { nameKey, splitExtension } from '../patch/names.js'
+import { mapPaced } from '../patch/pace.js'
 import type { Head } from './records.js'
 
 export interface StoredRow {
@@ -37,7 +38,7 @@ const neighbours = (db: Db, head: Head) => db.sql`
 export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   if (!head.count) return []
   const rows = await tx.sql<StoredRow[]>`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`
-  return rows.map(toRow)
+  return mapPaced(rows, toRow)
 }
 
 /** The links with these names or files, and the last link. One may come more than once. */
@@ -53,7 +54,7 @@ export async function selectedRows(tx: Tx, head: Head, keys: string[], files: st
       union all
       (select ${rowColumns(tx)} ${inOrder(tx, head)} order by position desc limit 1)
     ) hit`
-  return rows.map(toRow)
+  return mapPaced(rows, toRow)
 }
 
 /** The links at these ascending indexes, found in one walk along the order index. */

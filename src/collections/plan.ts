@@ -2,7 +2,7 @@ import { type Evaluation, evaluate } from '../patch/evaluate.js'
 import { isWhole, nothingMissing } from '../patch/excerpt.js'
 import type { Conflict } from '../patch/merge.js'
 import { nameKey, toValidName } from '../patch/names.js'
-import { needsOf } from '../patch/needs.js'
+import { type Needs, needsOf } from '../patch/needs.js'
 import { finalLinks, type NetChange, needsRenumbering, netChange, placedChange } from '../patch/net-change.js'
 import { eachPaced } from '../patch/pace.js'
 import { Problem } from '../problems.js'
@@ -23,6 +23,15 @@ export interface Plan extends Omit<Evaluation, 'missing'> {
 const ROUNDS_BEFORE_LOADING_ALL = 5
 const MAX_ROUNDS = 10
 
+async function namesToLoad(needs: Needs, files: FileCatalog, nameBytes: number): Promise<Set<string>> {
+  const names = new Set([...needs.selectedNames, ...needs.givenNames])
+  await eachPaced(needs.unnamedReferences, (reference) => {
+    const file = files.source(reference)
+    if (file) names.add(nameKey(toValidName(file.name, nameBytes)))
+  })
+  return names
+}
+
 export async function plan(
   context: WriteContext,
   head: Head,
@@ -34,18 +43,15 @@ export async function plan(
   const files = new FileCatalog(context)
   const loader = new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
   const { excerpt } = loader
-  await files.load(needs.fileReferences)
-  if (whole) excerpt.rows = whole
-  // One scan is cheaper than a look-up for every other link.
-  else if (needs.wholeDocument || head.count <= 2 * operations.length) await loader.loadAll()
-  else {
-    const names = new Set([...needs.selectedNames, ...needs.givenNames])
-    await eachPaced(needs.unnamedReferences, (reference) => {
-      const file = files.source(reference)
-      if (file) names.add(nameKey(toValidName(file.name, limits.nameBytes)))
-    })
-    await loader.loadSelected(names, needs.selectedFiles)
+  async function loadLinks(): Promise<void> {
+    if (whole) excerpt.rows = whole
+    // One scan is cheaper than a look-up for every other link.
+    else if (needs.wholeDocument || head.count <= 2 * operations.length) await loader.loadAll()
+    else await loader.loadSelected(await namesToLoad(needs, files, limits.nameBytes), needs.selectedFiles)
   }
+  // In one round trip, unless the names to look for come from the files.
+  const loadingFiles = files.load(needs.fileReferences)
+  await Promise.all([loadingFiles, needs.unnamedReferences.size ? loadingFiles.then(loadLinks) : loadLinks()])
 
   for (let round = 1; round <= MAX_ROUNDS; round++) {
     const { missing, ...outcome } = await evaluate(excerpt, {

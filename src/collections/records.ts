@@ -27,16 +27,11 @@ export function collectionNotFound(id: string): Problem {
   return new Problem('collection_not_found', `There is no collection ${quote(id)}. Create it with POST /collections.`)
 }
 
-export async function findCollection({ orm }: Db, id: string): Promise<Collection | undefined> {
-  const [row] = await orm
+export async function getCollection({ orm }: Db, id: string): Promise<Collection> {
+  const [collection] = await orm
     .select()
     .from(collections)
     .where(and(eq(collections.id, id), eq(collections.deleted, false)))
-  return row
-}
-
-export async function getCollection(db: Db, id: string): Promise<Collection> {
-  const collection = await findCollection(db, id)
   if (!collection) throw collectionNotFound(id)
   return collection
 }

@@ -1,5 +1,5 @@
 import type { Label, Result, TakenFile } from '../batches/batch.js'
-import type { FileFacts } from '../files/lookup.js'
+import type { ReleasedFile } from '../files/lookup.js'
 import { type FileRecord, toRef } from '../files/records.js'
 import type { Effect, FileMove } from '../patch/editor.js'
 import type { Link } from '../patch/link.js'
@@ -8,7 +8,7 @@ import { mapPaced } from '../patch/pace.js'
 import { namePointer } from '../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
 
-export type ReleasedFiles = ReadonlyMap<string, FileFacts & { isLinked: boolean }>
+export type ReleasedFiles = ReadonlyMap<string, ReleasedFile>
 
 export const putBy = ({ put, all }: Effect): FileMove[] => all?.put ?? (put ? [put] : [])
 export const takenBy = ({ taken, all }: Effect): FileMove[] => all?.taken ?? (taken ? [taken] : [])
@@ -23,8 +23,8 @@ export class Reporter {
     private readonly dryRun: boolean,
   ) {}
 
-  ofEffect(label: Label, effect: Effect): Result {
-    const result: Result = { ...label, status: effect.madeLink ? 201 : 200, ignored: effect.ignored }
+  ofEffect({ op, path, from, field }: Label, effect: Effect): Result {
+    const result: Result = { op, path, from, field, status: effect.madeLink ? 201 : 200, ignored: effect.ignored }
     if (effect.put) {
       const { slot, file } = effect.put
       // A later operation may have removed the link, or changed its file again.

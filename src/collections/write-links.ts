@@ -1,13 +1,13 @@
 import type { Tx } from '../db/connection.js'
 import type { NetChange } from '../patch/net-change.js'
-import { mapPaced } from '../patch/pace.js'
+import { stringifyPaced } from '../patch/pace.js'
 import { packDelta } from './deltas.js'
 import { collectionTopic, type Head } from './records.js'
 
 /** The file of each link that the change takes a file from. */
 export function filesOut({ removed, written }: NetChange): string[] {
-  const swapped = written.flatMap(({ before, link }) => (before && before.link.file !== link.file ? before : []))
-  return removed.concat(swapped).map(({ link }) => link.file)
+  const swapped = written.filter(({ before, link }) => before && before.link.file !== link.file)
+  return removed.map(({ link }) => link.file).concat(swapped.map(({ before }) => before?.link.file as string))
 }
 
 /** The file of each link that the change gives a file. */
@@ -15,26 +15,35 @@ export function filesIn({ written }: NetChange): string[] {
   return written.filter(({ before, link }) => before?.link.file !== link.file).map(({ link }) => link.file)
 }
 
-export async function writeLinks({ sql }: Tx, head: Head, change: NetChange): Promise<void> {
+/** JSON and PostgreSQL quote alike any text with no control character. The driver would do this slower, and in one go. */
+const textArray = <T>(items: readonly T[], textOf: (item: T) => string): Promise<string> =>
+  stringifyPaced(items, textOf, ['{', '}'])
+
+export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChange): Promise<void> {
   const { removed, written } = change
-  const metas = await mapPaced(written, ({ link }) => JSON.stringify(link.meta))
-  await sql`
+  const removedKeys = await textArray(removed, ({ key }) => key)
+  const released = await textArray([...new Set(filesOut(change))], String)
+  const positions = await textArray(written, ({ position }) => position)
+  const keys = await textArray(written, ({ key }) => key)
+  const names = await textArray(written, ({ link }) => link.name)
+  const files = await textArray(written, ({ link }) => link.file)
+  const metas = await textArray(written, ({ link }) => JSON.stringify(link.meta))
+  send(sql`
     with removed as (
-      delete from links where collection = ${head.pk} and name_key = any(${removed.map(({ key }) => key)}::text[])
+      delete from links where collection = ${head.pk} and name_key = any((select ${removedKeys}::text::text[])::text[])
     ), released as (
-      insert into releases (file) select unnest(${[...new Set(filesOut(change))]}::text[])
+      insert into releases (file) select unnest(${released}::text::text[])
     )
     insert into links (collection, version, position, name_key, name, file, meta)
-    select ${head.pk}, ${head.version + 1}, position, name_key, name, file, meta::json from unnest(
-      ${written.map(({ position }) => position)}::text[], ${written.map(({ key }) => key)}::text[],
-      ${written.map(({ link }) => link.name)}::text[], ${written.map(({ link }) => link.file)}::text[], ${metas}::text[]
+    select ${head.pk}, ${head.version + 1}, position, name_key, name, file, meta from unnest(
+      ${positions}::text::text[], ${keys}::text::text[], ${names}::text::text[], ${files}::text::text[], ${metas}::text::json[]
     ) as given(position, name_key, name, file, meta)
     on conflict (collection, name_key) do update set version = excluded.version, position = excluded.position,
-      name = excluded.name, file = excluded.file, meta = excluded.meta`
+      name = excluded.name, file = excluded.file, meta = excluded.meta`)
 }
 
 export async function recordVersion(
-  { sql, topics }: Tx,
+  { sql, send, topics }: Tx,
   head: Head,
   change: NetChange,
   { keyName, batch, growth }: { keyName: string; batch: string; growth: number },
@@ -43,7 +52,7 @@ export async function recordVersion(
   const { counts } = change
   topics.add(collectionTopic(head))
   const { rowsOut, rowsIn } = await packDelta(change, version)
-  await sql`
+  send(sql`
     with advanced as (
       update collections set version = ${version}, count = count + ${counts.added - counts.removed},
         size = size + ${growth}, updated_at = clock_timestamp()
@@ -54,5 +63,5 @@ export async function recordVersion(
     insert into versions (collection, version, created_at, key_name, batch, changes, rows_out, rows_in)
     select ${head.pk}, ${version}, updated_at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
       ${rowsOut}, ${rowsIn}
-    from advanced`
+    from advanced`)
 }

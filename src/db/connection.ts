@@ -16,6 +16,10 @@ export interface Tx extends Db {
   sql: postgres.TransactionSql
   /** Topics to announce once it has committed. */
   topics: Set<string>
+  /** Sends a write without waiting for it. Later statements see it, and if it fails so does the transaction. */
+  send(write: postgres.PendingQuery<postgres.Row[]>): void
+  /** Of writes that were sent. Later statements say only that the transaction is aborted. */
+  failures: unknown[]
 }
 
 export interface Database extends Db {
@@ -40,15 +44,21 @@ const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
 const dialect = new PgDialect()
 
-function inTransaction(sql: postgres.TransactionSql, topics = new Set<string>()): Tx {
+function inTransaction(sql: postgres.TransactionSql, { topics, send, failures }: SharedState): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
-  const tx: Tx = {
-    sql,
-    topics,
-    orm: new PostgresJsDatabase(dialect, session, undefined),
-    atOneMoment: (work) => work(tx),
-  }
+  const orm = new PostgresJsDatabase(dialect, session, undefined)
+  const tx: Tx = { sql, orm, topics, send, failures, atOneMoment: (work) => work(tx) }
   return tx
+}
+
+/** What a transaction shares with its savepoints. */
+type SharedState = Pick<Tx, 'topics' | 'send' | 'failures'>
+
+const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
+
+function transactionState(): SharedState {
+  const failures: unknown[] = []
+  return { failures, topics: new Set(), send: (write) => void write.catch((error) => failures.push(error)) }
 }
 
 export function isRetryable(error: unknown): boolean {
@@ -57,7 +67,13 @@ export function isRetryable(error: unknown): boolean {
 
 /** Runs `work` so that its failure undoes only itself. */
 export function savepoint<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
-  return tx.sql.savepoint((sql) => work(inTransaction(sql, tx.topics))) as Promise<T>
+  const inside = async (sql: postgres.TransactionSql): Promise<T> => {
+    const result = await work(inTransaction(sql, tx))
+    // A write that was sent and has failed must fail here, where it can be undone.
+    await sql`select`
+    return result
+  }
+  return tx.sql.savepoint(inside).catch((thrown) => Promise.reject(causeOf(thrown, tx))) as Promise<T>
 }
 
 export function connect(url: string, settings: ConnectionSettings): Database {
@@ -84,20 +100,21 @@ export function connect(url: string, settings: ConnectionSettings): Database {
   return {
     announcements,
     atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
-      orm.$client.begin('isolation level repeatable read read only', (sql) => work(inTransaction(sql))) as Promise<T>,
+      orm.$client.begin('isolation level repeatable read read only', (sql) =>
+        work(inTransaction(sql, transactionState())),
+      ) as Promise<T>,
     sql: orm.$client,
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
       for (let attempt = 1; ; attempt++) {
-        const topics = new Set<string>()
+        const state = transactionState()
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
-          const result = await writers.begin('isolation level read committed', (sql) =>
-            work(inTransaction(sql, topics)),
-          )
-          for (const topic of topics) announcements.publish(topic)
+          const result = await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql, state)))
+          for (const topic of state.topics) announcements.publish(topic)
           return result as T
-        } catch (error) {
+        } catch (thrown) {
+          const error = causeOf(thrown, state)
           if (!isRetryable(error) || attempt === MAX_ATTEMPTS) throw error
         }
       }
@@ -113,6 +130,7 @@ export function connect(url: string, settings: ConnectionSettings): Database {
 /**
  * Runs a query, and the rest of its transaction, with plans that follow indexes. A collection can grow a thousandfold
  * in one request, and until the statistics catch up the planner would scan or sort all of it for every look-up.
+ * With the choice made for it, there is also no point in planning each execution anew.
  */
 export async function usingIndexes<T extends readonly postgres.MaybeRow[]>(
   { sql }: Db,
@@ -120,7 +138,8 @@ export async function usingIndexes<T extends readonly postgres.MaybeRow[]>(
 ): Promise<T> {
   const [, rows] = await sql.batch([
     sql`select set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true),
-      set_config('enable_sort', 'off', true), set_config('jit', 'off', true)`,
+      set_config('enable_sort', 'off', true), set_config('jit', 'off', true),
+      set_config('plan_cache_mode', 'force_generic_plan', true)`,
     query,
   ])
   return rows as unknown as T

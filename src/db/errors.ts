@@ -12,7 +12,7 @@ export function sqlState(error: unknown): string {
 
 // Lost connections, a server that is starting, stopping, overloaded or read-only, and the driver's own words for those.
 const OUTAGE =
-  /^(08...|53...|57...|58...|40P01|25006|25P03|CONNECT(ION)?_.*|QUEUE_TIMEOUT|QUERY_TIMEOUT|TRANSACTION_ROLLED_BACK|E(CONN.*|PIPE|NOENT|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH))$/
+  /^(08...|53...|57...|58...|25006|25P03|CONNECT(ION)?_.*|QUEUE_TIMEOUT|QUERY_TIMEOUT|TRANSACTION_ROLLED_BACK|E(CONN.*|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH))$/
 
 /** What to tell a client when `error` is the database's trouble and not a fault in Sheaf. */
 export function databaseOutage(error: unknown): Problem | undefined {
@@ -20,6 +20,7 @@ export function databaseOutage(error: unknown): Problem | undefined {
   const cause = withoutQuery(error)
   if (state === '53100')
     return new Problem('storage_full', "The database's disk is full. Nothing was saved.", { cause })
-  if (!OUTAGE.test(state)) return undefined
+  // A stopped server's Unix socket is a missing file.
+  if (!OUTAGE.test(state) && (cause as NodeJS.ErrnoException | undefined)?.syscall !== 'connect') return undefined
   return new Problem('unavailable', 'The database did not answer. Try again shortly.', { cause })
 }

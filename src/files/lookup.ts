@@ -46,12 +46,27 @@ export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]):
     ) found`
 }
 
-/** Whoever may see them. It is for files that the caller has just had in a link. */
-export async function describeFiles(db: Db, ids: string[]): Promise<(FileFacts & { isLinked: boolean })[]> {
-  if (!ids.length) return []
-  return db.sql<(FileFacts & { isLinked: boolean })[]>`
-    select ${facts(db)}, (select true from links where file = files.id limit 1) is not null as "isLinked"
-    from files where id = any(${ids}::text[])`
+export interface ReleasedFile extends FileRef {
+  size: number
+  isLinked: boolean
+}
+
+/**
+ * `losses` says how many links each file is about to lose, and `isLinked` whether it has more than that. A patch can put
+ * any id into a link and take it out again, so a file whose links do not change is described only if the caller sees it.
+ */
+export async function describeReleased(
+  db: Db,
+  caller: Caller,
+  losses: ReadonlyMap<string, number>,
+): Promise<ReleasedFile[]> {
+  if (!losses.size) return []
+  return db.sql<ReleasedFile[]>`
+    select found.*, (select true from links where file = wanted offset greatest(lost, 0) limit 1) is not null or lost < 0 as "isLinked"
+    from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(wanted, lost)
+      cross join lateral (
+        select id, name, owner, private, size from files where id = wanted and (lost <> 0 or ${existsFor(db, caller)}) limit 1
+      ) found`
 }
 
 export interface FileLink {

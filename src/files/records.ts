@@ -1,6 +1,7 @@
 import type { Db, Tx } from '../db/connection.js'
 import { seesCollection, seesFile } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
+import { stringifyPaced } from '../patch/pace.js'
 import { Problem, quote } from '../problems.js'
 import type { Upload } from './intake.js'
 
@@ -24,7 +25,7 @@ export interface FileRecord extends FileRef {
 
 export type FileOptions = Pick<FileRecord, 'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads'>
 
-export const recordColumns = ({ sql }: Db) => sql`
+const recordColumns = ({ sql }: Db) => sql`
   id, name, owner, private, type, size, sha256, temporary, remaining_downloads as "remainingDownloads",
   to_char(created_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "createdAt",
   to_char(expires_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "expiresAt"`
@@ -47,18 +48,20 @@ export function fileNotFound(id: string): Problem {
   return new Problem('file_not_found', `There is no file ${quote(id)}. It may have been deleted, or have expired.`)
 }
 
-/** Two requests of one batch may both bring the same upload. */
+/** Two requests of one batch may both bring the same upload. It then gets the more careful of their options. */
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
-  await tx.sql`
+  const json = await stringifyPaced(records)
+  tx.send(tx.sql`
     with made as (
       insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
-      select * from json_to_recordset(${JSON.stringify(records)}::text::json) as given(
+      select * from json_to_recordset(${json}::text::json) as given(
         id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
         "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
-      on conflict (id) do nothing returning id, temporary
+      on conflict (id) do update set private = files.private or excluded.private, temporary = files.temporary and excluded.temporary
+      returning id, temporary
     )
-    insert into releases (file, from_link) select id, false from made where temporary`
+    insert into releases (file, from_link) select id, false from made where temporary`)
 }
 
 export async function getFile(db: Db, caller: Caller, id: string): Promise<FileRecord> {

@@ -18,7 +18,7 @@ import { asksFor } from './input/headers.js'
 import { registerOpenApi } from './openapi.js'
 import { problemPage } from './pages.js'
 import { createThrottle } from './rate-limit.js'
-import { routerPath } from './route.js'
+import { METHODS, routerPath } from './route.js'
 import { routes } from './routes/index.js'
 import { send } from './send.js'
 
@@ -28,8 +28,6 @@ declare module 'fastify' {
     keyId: string
   }
 }
-
-const METHODS: HTTPMethods[] = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE']
 
 function noSuchRoute(app: FastifyInstance, { method, url }: FastifyRequest): Problem {
   // `PUT /<name>` matches any single segment, which does not make that a resource.

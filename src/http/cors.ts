@@ -1,6 +1,7 @@
 import cors from '@fastify/cors'
 import type { FastifyInstance } from 'fastify'
 import type { Settings } from '../settings.js'
+import { METHODS } from './route.js'
 
 const READABLE = [
   'ETag, Location, Content-Location, Link, Retry-After, Content-Range, Content-Disposition, Accept-Ranges',
@@ -18,7 +19,7 @@ export async function registerCors(app: FastifyInstance, { corsOrigins, limits }
   )
   const options = {
     origin: corsOrigins.includes('*') ? '*' : corsOrigins,
-    methods: ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'],
+    methods: [...METHODS],
     maxAge: 7200,
     strictPreflight: false,
   }

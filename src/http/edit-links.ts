@@ -3,7 +3,9 @@ import type { Batch } from '../batches/batch.js'
 import { commit } from '../collections/commit.js'
 import type { Edit } from '../collections/edit.js'
 import { requireVersion } from '../collections/history.js'
-import { getCollection, type Head, lockCollection } from '../collections/records.js'
+import { collectionNotFound, getCollection, type Head, lockCollection } from '../collections/records.js'
+import { seesCollection } from '../keys/access.js'
+import { currentCaller } from '../keys/store.js'
 import { checkPreconditions, versionHeaders } from './preconditions.js'
 import { presentBatch } from './present.js'
 import type { Answer, Call, ResponseSpec, WriteCall } from './route.js'
@@ -42,6 +44,9 @@ export async function editLinks(
   translate: (head: Head, base: number | undefined) => Edit | Promise<Edit>,
 ): Promise<Batch> {
   const head = await lockCollection(call.db, call.params.id)
+  // While this waited for the lock, the collection may have been deleted and made again, and so lost to the key.
+  if (call.caller.collections && !seesCollection(await currentCaller(call.db, call.caller.id), head.id))
+    throw collectionNotFound(head.id)
   checkPreconditions(head, call)
   const given = (call.query.base as number | undefined) ?? head.version
   await requireVersion(call.db, head, given, call.resources.settings.retention.history)

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
+import { isRetryable } from '../db/connection.js'
 import { databaseOutage, withoutQuery } from '../db/errors.js'
+import { jsonPieces } from '../patch/pace.js'
 import { Problem } from '../problems.js'
 import { withResults } from './present.js'
 import type { Answer } from './route.js'
@@ -10,6 +12,8 @@ const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 /** What to tell the client about anything that was thrown. */
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error
+  if (isRetryable(error))
+    return new Problem('unavailable', 'Other writes kept getting in the way. Nothing was saved; try again.')
   const { statusCode = 500, code, message } = error as { statusCode?: number; code?: string; message: string }
   if (code === 'FST_ERR_BAD_URL')
     return new Problem('bad_request', 'The path must be percent-encoded UTF-8; write "%" as "%25".')
@@ -38,7 +42,7 @@ export async function problemAnswer(problem: Problem): Promise<Answer> {
   return {
     status,
     headers: { ...(status === 503 && { 'retry-after': '1' }), ...options.headers, 'content-type': PROBLEM_TYPE },
-    text: Array.isArray(results) ? await withResults(document, results) : JSON.stringify(document),
+    text: Array.isArray(results) ? withResults(document, await jsonPieces(results)) : JSON.stringify(document),
   }
 }
 

@@ -2,7 +2,7 @@ import { type Batch, type Result, type TakenFile, UNFINISHED } from '../batches/
 import type { Collection } from '../collections/records.js'
 import type { FileRecord, FileRef } from '../files/records.js'
 import { owns } from '../keys/access.js'
-import { mapPaced, stringifyPaced } from '../patch/pace.js'
+import { jsonPieces } from '../patch/pace.js'
 import type { Answer, Call } from './route.js'
 import type { BatchJson, ResultJson } from './schemas/batch.js'
 import type { CollectionJson } from './schemas/collection.js'
@@ -54,9 +54,16 @@ function presentUnmade({ name, type, size, sha256 }: FileRecord): ResultJson['fi
   return { name, type, size, sha256 }
 }
 
-export function presentResult({ caller, urls }: Viewer, batch: Batch, result: Result, index: number): ResultJson {
-  // Reading a batch again must not renew its signed URLs: the key may since have lost sight of the files.
-  const viewer = { caller, urls, signedAt: Date.parse(batch.createdAt) + batch.summary.took }
+/** Reading a batch again must not renew its signed URLs: the key may since have lost sight of the files. */
+function asOf({ caller, urls }: Viewer, { createdAt, summary }: Batch): Viewer {
+  return { caller, urls, signedAt: Date.parse(createdAt) + summary.took }
+}
+
+export function presentResult(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
+  return resultFor(asOf(viewer, batch), batch, result, index)
+}
+
+function resultFor(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
   const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error, headers, body } =
     result
   const isDry = batch.status === 'checked'
@@ -109,20 +116,26 @@ export function presentSummary({ urls }: Viewer, batch: Omit<Batch, 'results'>):
   }
 }
 
-/** `head` as JSON, with a `results` member that may be too long to serialise in one go. */
-export async function withResults(head: object, results: readonly unknown[]): Promise<string> {
-  return `${JSON.stringify(head).slice(0, -1)},"results":${await stringifyPaced(results)}}`
+/** `head` as JSON, with `results` from `jsonPieces`. */
+export function withResults(head: object, results: string[]): string[] {
+  return [`${JSON.stringify(head).slice(0, -1)},"results":[`, ...results, ']}']
 }
 
 export async function presentBatch(
   viewer: Viewer,
   batch: Batch,
 ): Promise<Pick<Answer, 'text' | 'deleteUrls' | 'needsBody'>> {
-  const results = await mapPaced(batch.results, (result, index) => presentResult(viewer, batch, result, index))
-  const made = results.flatMap(({ file, files }) => file ?? files ?? [])
+  const dated = asOf(viewer, batch)
+  const deleteUrls = new Set<string>()
+  const results = await jsonPieces(batch.results, (result, index) => {
+    const shown = resultFor(dated, batch, result, index)
+    for (const { deleteUrl } of (shown.file ? [shown.file] : (shown.files ?? [])) as FileJson[])
+      if (deleteUrl) deleteUrls.add(deleteUrl)
+    return shown
+  })
   return {
-    text: await withResults(presentSummary(viewer, batch), results),
+    text: withResults(presentSummary(viewer, batch), results),
     needsBody: batch.summary.errors,
-    deleteUrls: [...new Set(made.flatMap((file) => (file as FileJson).deleteUrl ?? []))],
+    deleteUrls: [...deleteUrls],
   }
 }

@@ -7,6 +7,8 @@ import type { Caller } from '../keys/caller.js'
 import type { Resources } from '../resources.js'
 import type { Urls } from './urls.js'
 
+export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'] as const
+
 /** A request, checked and read in full. It holds no socket, so a route can also run as part of a batch. */
 export interface Call<Params = Record<string, string>, Query = Record<string, unknown>, Body = unknown> {
   method: string
@@ -37,7 +39,8 @@ export interface Answer {
   status: number
   headers?: Record<string, string>
   json?: unknown
-  text?: string
+  /** In pieces if it may be long. */
+  text?: string | string[]
   stream?: Readable | AsyncIterable<string>
   /** Of the files that the request made, for the deletion headers. */
   deleteUrls?: string[]

@@ -42,7 +42,11 @@ async function writeOnce(route: WriteRoute, call: WriteCall, key: string): Promi
     return { ...answer, text: earlier.body ?? undefined, headers: { ...answer.headers, 'idempotent-replayed': 'true' } }
   }
   const { text, ...answer } = await route.write(call)
-  await record(call.db, id, { fingerprint, answer: JSON.stringify(answer), body: text ?? null })
+  await record(call.db, id, {
+    fingerprint,
+    answer: JSON.stringify(answer),
+    body: text === undefined ? null : [text].flat().join(''),
+  })
   return { ...answer, text }
 }
 

@@ -1,17 +1,33 @@
 import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
 import type { Settings } from '../settings.js'
 import { deleteHeaders } from './delete-headers.js'
 import type { Answer } from './route.js'
+
+/** Past this many pieces, joining a text and writing it in one go would hold up other requests. */
+const MOST_PIECES = 16
+
+function bodyOf({ json, text, stream }: Answer): { text?: string; stream?: Answer['stream'] } {
+  if (!Array.isArray(text)) return { text: json === undefined ? text : JSON.stringify(json), stream }
+  return text.length > MOST_PIECES
+    ? { stream: Readable.from(paced(text), { objectMode: false }) }
+    : { text: text.join('') }
+}
+
+/** A reader that keeps up would otherwise never let go of the event loop. */
+async function* paced(pieces: string[]): AsyncGenerator<string> {
+  for (const piece of pieces) yield await setImmediate(piece)
+}
 
 export function send(
   reply: FastifyReply,
   answer: Answer,
   { limits, stallSeconds, feedHeartbeatSeconds }: Settings,
 ): FastifyReply {
-  const { status, json, stream, deleteUrls } = answer
-  const text = json === undefined ? answer.text : JSON.stringify(json)
+  const { status, deleteUrls } = answer
+  const { text, stream } = bodyOf(answer)
   if (text !== undefined || stream) reply.type('application/json; charset=utf-8')
   const vary = [reply.getHeader('vary'), answer.headers?.vary].filter(Boolean).join(', ')
   reply.code(status).headers({

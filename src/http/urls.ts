@@ -4,13 +4,13 @@ import { Problem } from '../problems.js'
 import type { Resources } from '../resources.js'
 
 /** What a deletion URL may do: take the file out of any collection, or of its uploader's only, or of none. */
-export const DELETE_POWERS = ['unlink', 'scoped', 'if-spare'] as const
+const DELETE_POWERS = ['unlink', 'scoped', 'if-spare'] as const
 export type DeletePower = (typeof DELETE_POWERS)[number]
 
 const FILE_PATH = /^\/files\/([\w-]+)(?:\/?|\/(?:content|delete)(?:\/.*)?)(?:[?#].*)?$/
 const NAME_BYTES_IN_URL = 200
 
-export function encodePath(name: string): string {
+function encodePath(name: string): string {
   return name.split('/').map(encodeURIComponent).join('/')
 }
 

@@ -1,4 +1,4 @@
-import { createHmac, createSecretKey, hash, type KeyObject, timingSafeEqual } from 'node:crypto'
+import { hash, timingSafeEqual } from 'node:crypto'
 
 /** Compares in constant time. */
 export function sameSecret(a: string, b: string): boolean {
@@ -7,14 +7,11 @@ export function sameSecret(a: string, b: string): boolean {
 
 /** Makes the tokens in URLs that work without a key. They are derived, so they need no storage and can be shown again. */
 export class Signer {
-  private readonly key: KeyObject
+  constructor(private readonly secret: string) {}
 
-  constructor(secret: string) {
-    this.key = createSecretKey(Buffer.from(secret))
-  }
-
+  /** A keyed SHA-3 needs no HMAC around it, and a patch makes one of these for every operation. */
   sign(purpose: string, subject: string): string {
-    return createHmac('sha256', this.key).update(`${purpose}:${subject}`).digest('base64url').slice(0, 22)
+    return hash('sha3-256', `${this.secret}:${purpose}:${subject}`, 'base64url').slice(0, 22)
   }
 
   verifies(token: string, purpose: string, subject: string): boolean {

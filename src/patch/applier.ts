@@ -114,7 +114,7 @@ export class Applier {
     const value = blaming('/from', () => readAt(slot.value, from.inner))
     // A selector means the link that it matches now. An index counts, as the RFC says, after the removal.
     const isSelector = target?.kind === 'name' || target?.kind === 'file'
-    const place: Place = { ...path, slot: isSelector ? this.document.find(target) : undefined }
+    const place: Place = { target, inner: path.inner, slot: isSelector ? this.document.find(target) : undefined }
     const isSameIndex = source.kind === 'index' && target?.kind === 'index' && source.index === target.index
     if ((isSameIndex || place.slot === slot) && startsWith(path.inner, from.inner)) {
       if (path.inner.length > from.inner.length) throw intoItself()

@@ -34,6 +34,12 @@ export interface Place extends Location {
 
 type Source = Omit<Write, 'path'>
 
+const writeBy = ({ operation, valuePointer }: Source, path: readonly string[]): Write => ({
+  operation,
+  valuePointer,
+  path,
+})
+
 function fileIn(slot: Slot): FileMove | undefined {
   const file = slot.text('file')
   if (file === undefined) return undefined
@@ -58,7 +64,7 @@ export class Editor {
       const slot = new Slot(this.shorthands.link(value))
       slot.size = this.caps.measure(slot.value, 0)
       this.insert(target, place.slot, slot)
-      slot.noteWrite({ ...source, path: [] })
+      slot.noteWrite(writeBy(source, []))
       return { touched: slot, madeLink: true, put: fileIn(slot) }
     }
     const slot = place.slot ?? this.document.find(target)
@@ -70,7 +76,7 @@ export class Editor {
     const before = isFile ? fileIn(slot) : undefined
     this.change(slot, inner, () => (mode === 'add' ? addAt : replaceAt)(slot.value, inner, plain))
     slot.size = size
-    slot.noteWrite({ ...source, path: inner })
+    slot.noteWrite(writeBy(source, inner))
     return isFile ? swapped(before, slot) : { touched: slot }
   }
 
@@ -128,7 +134,7 @@ export class Editor {
       slot.value = link
     })
     slot.ownsValue = false
-    slot.noteWrite({ ...source, path: [] })
+    slot.noteWrite(writeBy(source, []))
     this.lastPlaced = slot
     return swapped(before, slot)
   }

@@ -1,18 +1,29 @@
-const SLICE_MS = 15
+const SLICE_MS = 8
+const CHUNK = 256
+const LONG_TEXT = 4_000_000
 
-const nextTurn = (): Promise<void> =>
-  new Promise((resume) => (typeof setImmediate === 'function' ? setImmediate(resume) : setTimeout(resume)))
+let sliceStart: number | undefined
+
+const atNextTurn = (run: () => void): unknown =>
+  typeof setImmediate === 'function' ? setImmediate(run) : setTimeout(run)
+const nextTurn = (): Promise<void> => new Promise((resume) => atNextTurn(resume))
+
+/** Whether this turn of the event loop has gone on long enough. The clock is shared, since loops follow one another. */
+function isDue(): boolean {
+  if (sliceStart !== undefined) return performance.now() - sliceStart > SLICE_MS
+  sliceStart = performance.now()
+  atNextTurn(() => {
+    sliceStart = undefined
+  })
+  return false
+}
 
 /** Visits every item, and lets other work run now and then: one large patch must not stall the process. */
 export async function eachPaced<T>(items: Iterable<T>, visit: (item: T, index: number) => void): Promise<void> {
-  let index = 0
-  let sliceStart = performance.now()
-  for (const item of items) {
-    visit(item, index++)
-    if (index % 64 === 0 && performance.now() - sliceStart > SLICE_MS) {
-      await nextTurn()
-      sliceStart = performance.now()
-    }
+  const all = Array.isArray(items) ? items : [...items]
+  for (let index = 0; index < all.length; index++) {
+    visit(all[index], index)
+    if (index % CHUNK === CHUNK - 1 && isDue()) await nextTurn()
   }
 }
 
@@ -22,9 +33,29 @@ export async function mapPaced<T, R>(items: Iterable<T>, convert: (item: T, inde
   return converted
 }
 
+type Convert<T> = (item: T, index: number) => unknown
+
+/** The items as JSON, in pieces, without the array's brackets. What `convert` makes of them is never all in memory. */
+export async function jsonPieces<T>(items: readonly T[], convert?: Convert<T>): Promise<string[]> {
+  const pieces: string[] = []
+  for (let start = 0; start < items.length; start += CHUNK) {
+    const chunk = items.slice(start, start + CHUNK)
+    const json = JSON.stringify(convert ? chunk.map((item, at) => convert(item, start + at)) : chunk)
+    pieces.push((start ? ',' : '') + json.slice(1, -1))
+    if (start && isDue()) await nextTurn()
+  }
+  return pieces
+}
+
 /** `JSON.stringify` for an array that may be very long. */
-export async function stringifyPaced(items: readonly unknown[]): Promise<string> {
-  const chunks: (readonly unknown[])[] = []
-  for (let start = 0; start < items.length; start += 32) chunks.push(items.slice(start, start + 32))
-  return `[${(await mapPaced(chunks, (chunk) => JSON.stringify(chunk).slice(1, -1))).join(',')}]`
+export async function stringifyPaced<T>(
+  items: readonly T[],
+  convert?: Convert<T>,
+  [open, close] = ['[', ']'],
+): Promise<string> {
+  const pieces = await jsonPieces(items, convert)
+  const json = [open, ...pieces, close].join('')
+  // Joining megabytes cannot be paused, nor can sending them. Between the two, others get time for a whole request.
+  if (json.length > LONG_TEXT) await new Promise((resume) => setTimeout(resume, SLICE_MS))
+  return json
 }

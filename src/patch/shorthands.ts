@@ -64,6 +64,7 @@ export class Shorthands {
   }
 
   private withoutViewMembers(given: JsonObject): JsonObject {
+    if (!('details' in given || '@context' in given || '@id' in given)) return { ...given }
     const { details: _details, '@context': _context, '@id': url, ...link } = given
     if (url === undefined) return link
     const { file = url } = link

@@ -55,6 +55,12 @@ t.test('a scoped key links only what it sees', async (t) => {
       { query: '?base=1' },
     ),
   )
+  const takeOut = { op: 'remove', path: '/0' }
+  for (const [query, patch] of [
+    ['', [append({ file: hidden.id, name: 'x' }), takeOut]],
+    ['?base=1', [takeOut]],
+  ])
+    t.notMatch((await key.patch(id, patch, { query })).text, 'signature=', 'no signed URL for what it took out')
   t.notOk(
     (await key.get(`/collections/${id}/files?version=1&expand=file`)).body[0].details,
     'no signed URL from history',

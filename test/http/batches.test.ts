@@ -155,3 +155,20 @@ t.test('batches are searched, and expire', async (t) => {
   isProblem(t, await app.get('/batches?start=yesterday'), 400)
   t.equal((await app.document(id)).length, 3)
 })
+
+t.test('a part that two requests name is as private as either asks', async (t) => {
+  const [first, second] = [await app.collection(), await app.collection()]
+  const batch = [`${first}/files`, `${second}/files?private=true`].map((path) => ({
+    method: 'POST',
+    url: `/collections/${path}`,
+    body: ['part:a'],
+  }))
+  await app.request('POST', '/batches', { body: form({ batch }, { a: ['a', 'a'] }) })
+  t.match((await app.get(`/files?collection=${first}`)).body, [{ private: true }])
+})
+
+t.test('a request in a batch is read as strictly as one on its own', async (t) => {
+  const url = `/collections/${await app.collection()}/files`
+  t.equal((await submit(app, [{ method: 'POST', url, body: `{"file":"${file}","name":"\ud800"}` }])).status, 422)
+  t.equal((await submit(app, [{ method: 'PATCH', url: `${url}?base=%20`, body: [] }])).status, 400)
+})

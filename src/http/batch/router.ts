@@ -35,7 +35,7 @@ function bodyOf({ body }: BatchRequestJson, route: Route): Json | undefined {
     throw new Problem('invalid_body', 'This request needs a "body".')
   }
   // Any other string is itself the body, as a bare file reference is.
-  return typeof body === 'string' && /^\s*[[{"]/.test(body) ? parseJson(Buffer.from(body)) : (body as Json)
+  return typeof body === 'string' && /^\s*[[{"]/.test(body) ? parseJson(body) : (body as Json)
 }
 
 /** The `part:` references in the places of a body where a file can stand. */

@@ -75,7 +75,7 @@ export class BatchRun {
 
   private async bodyOf({ json, text, stream }: Answer, isRead: boolean): Promise<Json> {
     let body = ''
-    for await (const chunk of stream ?? [text ?? JSON.stringify(json ?? null)]) {
+    for await (const chunk of stream ?? [text ?? JSON.stringify(json ?? null)].flat()) {
       body += chunk
       if (isRead && body.length > this.readBudget)
         throw new Problem('body_too_large', "This batch's reads return too much. Use limit, or read outside the batch.")

@@ -1,7 +1,8 @@
 import type { Batch, Result } from '../../batches/batch.js'
 import { countJobs, dropJob, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
 import { findBatch } from '../../batches/store.js'
-import { isRetryable, savepoint, type Tx } from '../../db/connection.js'
+import { savepoint, type Tx } from '../../db/connection.js'
+import { sqlState } from '../../db/errors.js'
 import type { Upload } from '../../files/intake.js'
 import { currentCaller } from '../../keys/store.js'
 import type { Json } from '../../patch/json.js'
@@ -103,8 +104,8 @@ async function workOnce(
     batch &&
     (await savepoint(tx, (db) => advance(resources, db, job, batch, stopping)).catch((error) => {
       const problem = toProblem(error)
-      // An outage passes, and the job is taken again. A fault of Sheaf's would only repeat.
-      if (error instanceof Interrupted || isRetryable(error) || problem.status > 500) throw error
+      // An outage passes, and the job is taken again. A fault of Sheaf's, or a statement too slow, would only repeat.
+      if (error instanceof Interrupted || (problem.status > 500 && sqlState(error) !== 'QUERY_TIMEOUT')) throw error
       if (problem.status === 500) onFault(error)
       return asFailed(batch, problem)
     }))

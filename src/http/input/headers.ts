@@ -20,7 +20,7 @@ export function asksFor({ accept = '' }: IncomingHttpHeaders, type: string): boo
 }
 
 /** The tags in `If-Match` or `If-None-Match`, without their quotes and what proxies add to them. */
-export function entityTags(header: string): string[] {
+function entityTags(header: string): string[] {
   return header.split(',').map((tag) =>
     tag
       .trim()

@@ -26,8 +26,7 @@ function decode(bytes: Uint8Array, charset = 'utf-8'): string {
   }
 }
 
-export function parseJson(bytes: Uint8Array, charset?: string): Json {
-  const text = decode(bytes, charset)
+export function parseJson(text: string): Json {
   try {
     return JSON.parse(text)
   } catch (error) {
@@ -45,7 +44,7 @@ export async function readJson(source: AsyncIterable<Uint8Array>, maxBytes: numb
     if (size > maxBytes) throw bodyTooLarge(maxBytes)
     chunks.push(chunk)
   }
-  return parseJson(Buffer.concat(chunks), charset)
+  return parseJson(decode(Buffer.concat(chunks), charset))
 }
 
 /** Deeper than any limit allows, and shallow enough for `JSON.stringify`, which recurses. */

@@ -65,6 +65,7 @@ export function parseQuery(schema: TObject | undefined, search: string, isWrite:
     }
     if (value === '' && isWrite) throw refuse('is empty. Give it a value, or leave it out.')
     if (value === '' && !name.startsWith('meta.')) continue
+    if (schema?.properties[name]?.type === 'integer' && !/^-?\d+$/.test(value)) throw refuse('must be a whole number.')
     const earlier = query[name]
     if (Array.isArray(earlier)) earlier.push(value)
     else if (earlier !== undefined) throw refuse('is given twice.')

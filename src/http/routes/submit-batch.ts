@@ -37,7 +37,8 @@ function readEnvelope({ body, headers, resources }: WriteCall<unknown>): { atomi
 function checkTogether({ uploads, resources }: WriteCall<unknown>, steps: Steps): void {
   const calls = steps.flatMap((step) => (step instanceof Problem ? [] : step.call))
   const most = resources.settings.limits.operations
-  if (calls.reduce((sum, { body }) => sum + (Array.isArray(body) ? body.length : 0), 0) > most)
+  const lists = calls.flatMap(({ body, query }) => [body, ...Object.values(query)].filter(Array.isArray))
+  if (lists.reduce((sum, { length }) => sum + length, 0) > most)
     throw new Problem(
       'too_many_operations',
       `The requests of a batch hold at most ${most} operations in all. Split it.`,

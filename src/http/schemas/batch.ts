@@ -84,7 +84,7 @@ export const BatchSchema = Type.Object(
 )
 export type BatchJson = Static<typeof BatchSchema>
 
-export const ConflictSchema = Type.Object(
+const ConflictSchema = Type.Object(
   {
     name: text("The link's name in the base version, or else in yours."),
     kind: oneOf(['value', 'removed', 'place', 'name', 'test']),

@@ -43,7 +43,7 @@ export const LinkInputSchema = Type.Union(
 )
 export type LinkInputJson = Static<typeof LinkInputSchema>
 
-export const OperationSchema = Type.Object(
+const OperationSchema = Type.Object(
   {
     op: oneOf(['add', 'remove', 'replace', 'move', 'copy', 'test']),
     path: optional(text('A JSON Pointer. Its first token is an index, `-`, `name=<name>` or `file=<id>`.')),

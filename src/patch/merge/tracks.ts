@@ -1,3 +1,4 @@
+import { groupBy } from '../group-by.js'
 import type { Json } from '../json.js'
 import type { Link } from '../link.js'
 import { nameKey } from '../names.js'
@@ -36,12 +37,6 @@ export interface Conflict {
 /** Notes a conflict, and returns the side that wins it, if that has been decided. */
 export type Report = (track: Track, conflict: Omit<Conflict, 'name'>) => Side | undefined
 
-function groupByFile<T>(items: Iterable<T>, fileOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>()
-  for (const item of items) if (!groups.get(fileOf(item))?.push(item)) groups.set(fileOf(item), [item])
-  return groups
-}
-
 /** For each link, the index of the one in `base` that it continues, or -1: by name and file, then by file, then by name. */
 export async function matchLinks(base: readonly Link[], links: readonly Link[]): Promise<number[]> {
   const unmatched = new Map<string, number>()
@@ -55,8 +50,8 @@ export async function matchLinks(base: readonly Link[], links: readonly Link[]):
     return take(index !== undefined && base[index]?.file === file ? index : undefined)
   })
   const rest = [...links.keys()].filter((index) => matches[index] === -1)
-  const baseByFile = groupByFile(unmatched.values(), (index) => (base[index] as Link).file)
-  for (const [file, [index = 0, ...others]] of groupByFile(rest, (index) => (links[index] as Link).file)) {
+  const baseByFile = groupBy(unmatched.values(), (index) => (base[index] as Link).file)
+  for (const [file, [index = 0, ...others]] of groupBy(rest, (index) => (links[index] as Link).file)) {
     const candidates = baseByFile.get(file)
     if (!others.length && candidates?.length === 1) matches[index] = take(candidates[0])
   }
