@@ -12,7 +12,7 @@ import type { Edit } from './edit.js'
 import { type Plan, plan } from './plan.js'
 import { mergeRefusal, planMerge } from './plan-merge.js'
 import type { Head } from './records.js'
-import { putBy, type ReleasedFiles, Reporter, takenBy } from './results.js'
+import { putBy, Reporter, takenBy } from './results.js'
 import type { WriteContext } from './write-context.js'
 import { filesIn, filesOut, recordVersion, writeLinks } from './write-links.js'
 
@@ -57,19 +57,19 @@ function resultsOf(edit: Edit, { effects, change, skipped }: Accepted, reporter:
   })
 }
 
-/** The files that the edit lets go of, as they will be after it, and how much the collection grows. */
-async function accountForFiles({ tx, caller }: WriteContext, { change, effects, files }: Accepted) {
-  const [incoming, outgoing] = [filesIn(change), filesOut(change)]
+/** How many links each file loses, for those that the results or the collection's size must look up. */
+async function lossesIn(
+  { effects, files }: Plan,
+  incoming: string[],
+  outgoing: string[],
+): Promise<Map<string, number>> {
   const losses = new Map<string, number>()
   await eachPaced(effects, (effect) => {
     for (const { file } of takenBy(effect)) if (isId(file)) losses.set(file, 0)
   })
   await eachPaced(outgoing, (id) => losses.set(id, (losses.get(id) ?? 0) + 1))
   await eachPaced(incoming, (id) => (losses.has(id) || !files.known(id)) && losses.set(id, (losses.get(id) ?? 0) - 1))
-  const released: ReleasedFiles = new Map((await describeReleased(tx, caller, losses)).map((file) => [file.id, file]))
-  const sizeOf = (ids: string[]): number =>
-    ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
-  return { released, growth: sizeOf(incoming) - sizeOf(outgoing) }
+  return losses
 }
 
 /**
@@ -83,13 +83,23 @@ export async function commit(context: WriteContext, head: Head, edit: Edit): Pro
   const { change, files } = accepted
   const isNewVersion = !dryRun && change.written.length + change.removed.length > 0
   if (!dryRun) await insertFiles(tx, filesMade(accepted))
-  const { released, growth } = await accountForFiles(context, accepted)
+  const [incoming, outgoing] = [filesIn(change), filesOut(change)]
+  const losses = await lossesIn(accepted, incoming, outgoing)
+  // The look-up goes first and the write right behind it, so that PostgreSQL writes while the results are made.
+  const [described] = await Promise.all([
+    describeReleased(tx, caller, losses),
+    isNewVersion && writeLinks(tx, head, change),
+  ])
+  const released = new Map(described.map((file) => [file.id, file]))
+  const sizeOf = (ids: string[]): number =>
+    ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
   const id = newId()
-  // Sent without waiting, so PostgreSQL writes while the results are made.
-  if (isNewVersion) {
-    await writeLinks(tx, head, change)
-    await recordVersion(tx, head, change, { keyName: caller.name, batch: id, growth })
-  }
+  if (isNewVersion)
+    await recordVersion(tx, head, change, {
+      keyName: caller.name,
+      batch: id,
+      growth: sizeOf(incoming) - sizeOf(outgoing),
+    })
   const batch: Batch = {
     id,
     owner: caller.id,

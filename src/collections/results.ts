@@ -8,7 +8,7 @@ import { mapPaced } from '../patch/pace.js'
 import { namePointer } from '../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
 
-export type ReleasedFiles = ReadonlyMap<string, ReleasedFile>
+type ReleasedFiles = ReadonlyMap<string, ReleasedFile>
 
 export const putBy = ({ put, all }: Effect): FileMove[] => all?.put ?? (put ? [put] : [])
 export const takenBy = ({ taken, all }: Effect): FileMove[] => all?.taken ?? (taken ? [taken] : [])

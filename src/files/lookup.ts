@@ -66,7 +66,7 @@ export async function describeReleased(
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(wanted, lost)
       cross join lateral (
         select id, name, owner, private, size from files where id = wanted and (lost <> 0 or ${existsFor(db, caller)}) limit 1
-      ) found`
+      ) found`.execute()
 }
 
 export interface FileLink {
