@@ -50,7 +50,10 @@ export async function reportProgress({ sql }: Db, id: string, done: number): Pro
   return count > 0
 }
 
-/** False if the batch has been cancelled, in which case the transaction must not commit. */
+/**
+ * False if the batch has been cancelled, in which case the transaction must not commit.
+ * The results stay plain JSON, which `cancelBatch` counts.
+ */
 export async function saveOutcome({ sql }: Tx, { id, status, summary, results, done = 0 }: Batch): Promise<boolean> {
   const { count } = await sql`
     update batches set status = ${status}, done = ${done}, summary = ${JSON.stringify(summary)}::text::json,

@@ -3,7 +3,7 @@ import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import { nameKey } from '../patch/names.js'
 import type { NetChange } from '../patch/net-change.js'
-import { mapPaced, stringifyPaced } from '../patch/pace.js'
+import { eachPaced, mapPaced, stringifyPaced } from '../patch/pace.js'
 import { Problem } from '../problems.js'
 import type { Head } from './records.js'
 
@@ -33,7 +33,8 @@ const unpack = ([position, version, name, file, meta]: PackedRow): Row => ({
 })
 
 export async function packDelta({ removed, written }: NetChange, version: number) {
-  const out = removed.concat(written.map(({ before }) => before).filter((row) => row !== undefined))
+  const out = [...removed]
+  await eachPaced(written, ({ before }) => before && out.push(before))
   return {
     rowsOut: await stringifyPaced(out, (row) => pack(row, row.version)),
     rowsIn: await stringifyPaced(written, (row) => pack(row, version)),

@@ -22,10 +22,10 @@ export class ExcerptLoader {
     if (!isWhole(this.excerpt)) this.excerpt.rows = await allRows(this.tx, this.head)
   }
 
-  async loadSelected(names: Iterable<string>, files: Iterable<string> = []): Promise<void> {
+  async loadSelected(names: Iterable<string>, files: Iterable<string> = [], onlyAppends = false): Promise<void> {
     const keys = [...names]
     for (const key of keys) this.excerpt.checkedNames.add(key)
-    this.add(await selectedRows(this.tx, this.head, keys.filter(isStorable), [...files].filter(isId)))
+    this.add(await selectedRows(this.tx, this.head, keys.filter(isStorable), [...files].filter(isId), onlyAppends))
     if (this.usesIndexes) await this.rankRows()
   }
 

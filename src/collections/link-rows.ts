@@ -31,9 +31,11 @@ export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): 
 // `position > ''` is the condition of the order index; see the schema.
 const inOrder = ({ sql }: Db, { pk }: Head) => sql`from links where collection = ${pk} and position > ''`
 
-const neighbours = (db: Db, head: Head) => db.sql`
-  (select position ${inOrder(db, head)} and position < hit.position order by position desc limit 1) as previous,
-  (select position ${inOrder(db, head)} and position > hit.position order by position limit 1) as next`
+const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
+  case when ${isWanted}
+    then (select position ${inOrder(db, head)} and position < hit.position order by position desc limit 1) end as previous,
+  case when ${isWanted}
+    then (select position ${inOrder(db, head)} and position > hit.position order by position limit 1) end as next`
 
 export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   if (!head.count) return []
@@ -41,10 +43,23 @@ export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   return mapPaced(rows, toRow)
 }
 
-/** The links with these names or files, and the last link. One may come more than once. */
-export async function selectedRows(tx: Tx, head: Head, keys: string[], files: string[]): Promise<Row[]> {
+/**
+ * The links with these names or files, and the last link. One may come more than once.
+ *
+ * Neighbours cost twice what the links do. A patch that only edits in place and appends needs them just near the end,
+ * to tell whether a link that it puts there was there already. The other rows then read as having gaps between them.
+ */
+export async function selectedRows(
+  tx: Tx,
+  head: Head,
+  keys: string[],
+  files: string[],
+  onlyAppends: boolean,
+): Promise<Row[]> {
+  const isNearEnd = tx.sql`hit.position >= coalesce(
+    (select position ${inOrder(tx, head)} order by position desc offset ${keys.length} limit 1), '')`
   const rows = await tx.sql<StoredRow[]>`
-    select hit.*, ${neighbours(tx, head)} from (
+    select hit.*, ${neighbours(tx, head, onlyAppends ? isNearEnd : undefined)} from (
       select named.* from unnest(${keys}::text[]) as wanted(key) cross join lateral (
         select ${rowColumns(tx)} from links where collection = ${head.pk} and name_key = key limit 1) named
       union all

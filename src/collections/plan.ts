@@ -43,11 +43,12 @@ export async function plan(
   const files = new FileCatalog(context)
   const loader = new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
   const { excerpt } = loader
+  const onlyAppends = !needs.placesInside && !needs.usesIndexes && !needs.selectedFiles.size
   async function loadLinks(): Promise<void> {
     if (whole) excerpt.rows = whole
     // One scan is cheaper than a look-up for every other link.
     else if (needs.wholeDocument || head.count <= 2 * operations.length) await loader.loadAll()
-    else await loader.loadSelected(await namesToLoad(needs, files, limits.nameBytes), needs.selectedFiles)
+    else await loader.loadSelected(await namesToLoad(needs, files, limits.nameBytes), needs.selectedFiles, onlyAppends)
   }
   // In one round trip, unless the names to look for come from the files.
   const loadingFiles = files.load(needs.fileReferences)

@@ -5,7 +5,8 @@ import { type Filter, filterSql, matches, NO_FILTER } from './filter.js'
 import { byPosition, rowColumns, type StoredRow, toRow } from './link-rows.js'
 import type { Head } from './records.js'
 
-const PAGE_SIZE = 2000
+/** Small enough that a page is garbage before the collector would move it to the old heap. */
+const PAGE_SIZE = 500
 
 export interface ReadOptions {
   version?: number

@@ -163,7 +163,7 @@ export const batches = pgTable(
     /** For a batch of requests, how many have run. */
     done: integer('done'),
     summary: json('summary').notNull(),
-    /** JSON. It is only ever read whole. */
+    /** See batches/packing.ts. The migration turns PostgreSQL's own compression off for this and the deltas. */
     results: text('results').notNull(),
   },
   (table) => [index('batches_by_seq').on(table.seq), index('batches_by_time').on(table.createdAt)],

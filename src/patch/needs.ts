@@ -7,6 +7,8 @@ import { eachPaced } from './pace.js'
 export interface Needs {
   wholeDocument: boolean
   usesIndexes: boolean
+  /** A link may need a new position anywhere but at the end. A renamed one does. */
+  placesInside: boolean
   selectedNames: Set<string>
   selectedFiles: Set<string>
   /** Names that the request gives to links, which a default name must avoid. */
@@ -40,10 +42,16 @@ function noteValue(needs: Needs, { target, inner }: Location, value: Json): void
   else if (inner[0] === 'file') needs.fileReferences.add(value)
 }
 
+function placesInside(op: Operation['op'], { target, inner }: Location): boolean {
+  if (op === 'test' || op === 'remove') return false
+  return inner.length ? inner[0] === 'name' : target?.kind !== 'end' && !(op === 'add' && target?.kind === 'name')
+}
+
 export async function needsOf(operations: readonly Operation[]): Promise<Needs> {
   const needs: Needs = {
     wholeDocument: false,
     usesIndexes: false,
+    placesInside: false,
     selectedNames: new Set(),
     selectedFiles: new Set(),
     givenNames: new Set(),
@@ -54,6 +62,7 @@ export async function needsOf(operations: readonly Operation[]): Promise<Needs> 
     if (operation.op === 'refused') return
     const { op, path } = operation
     noteLocation(needs, path)
+    needs.placesInside ||= placesInside(op, path)
     if ('from' in operation) noteLocation(needs, operation.from)
     if (op === 'add' || op === 'replace') noteValue(needs, path, operation.value)
     if (op === 'add' && path.target?.kind === 'name' && !path.inner.length) needs.givenNames.add(path.target.key)

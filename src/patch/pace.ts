@@ -1,12 +1,21 @@
 const SLICE_MS = 8
 const CHUNK = 256
-const LONG_TEXT = 4_000_000
+const LONG_STEP_MS = 40
 
 let sliceStart: number | undefined
 
 const atNextTurn = (run: () => void): unknown =>
   typeof setImmediate === 'function' ? setImmediate(run) : setTimeout(run)
-const nextTurn = (): Promise<void> => new Promise((resume) => atNextTurn(resume))
+
+/**
+ * Some steps cannot be paused, such as parsing or sending megabytes. Another request takes several turns, so after
+ * such a step it gets time for all of them, and does not meet the next one too.
+ */
+async function nextTurn(): Promise<void> {
+  const wasLong = performance.now() - (sliceStart ?? 0) > LONG_STEP_MS
+  await new Promise<void>((resume) => atNextTurn(resume))
+  if (wasLong) await new Promise((resume) => setTimeout(resume, SLICE_MS))
+}
 
 /** Whether this turn of the event loop has gone on long enough. The clock is shared, since loops follow one another. */
 function isDue(): boolean {
@@ -55,7 +64,6 @@ export async function stringifyPaced<T>(
 ): Promise<string> {
   const pieces = await jsonPieces(items, convert)
   const json = [open, ...pieces, close].join('')
-  // Joining megabytes cannot be paused, nor can sending them. Between the two, others get time for a whole request.
-  if (json.length > LONG_TEXT) await new Promise((resume) => setTimeout(resume, SLICE_MS))
+  if (pieces.length > 1 && isDue()) await nextTurn()
   return json
 }

@@ -1,4 +1,5 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import fc from 'fast-check'
 import t from 'tap'
 import { positionsBetween } from '../../src/patch/positions.js'
 import { startApp } from '../support/app.js'
@@ -74,3 +75,38 @@ t.test('a collection whose positions have grown too long is renumbered, and keep
   t.strictSame(names(await app.document(crowded)), order.toSpliced(4, 0, 'between'))
   t.equal((await app.sql`select from links where length(position) > 100`).length, 0)
 })
+
+t.test('a long batch, which is stored packed and sent in pieces, reads back as it was given', async (t) => {
+  const links = times(6000, (i) => ({ file: file.id, name: `é "${i}"`, meta: { text: '\\ {,} 😀' } }))
+  const { body } = await app.patch(await app.collection(), links.map(append))
+  t.equal(JSON.stringify(body.results.map(({ link }) => link)), JSON.stringify(links))
+  t.equal(JSON.stringify(await app.document(body.collection)), JSON.stringify(links))
+  t.equal((await app.get(body.url)).text, JSON.stringify(body))
+  t.notMatch((await app.sql`select results from batches where id = ${body.id}`)[0].results, /^\[/)
+})
+
+t.test(
+  'patches that only edit in place and append, which load few neighbours, keep order and versions right',
+  async (t) => {
+    const step = fc.tuple(fc.constantFrom('move', 'readd', 'remove', 'edit', 'add'), fc.oneof(fc.nat(4), fc.nat(39)))
+    const order = times(60, (i) => `n${i}`)
+    const small = await app.collection(linksTo(file, order))
+    let [version, made] = [1, 0]
+    for (const steps of fc.sample(fc.array(step, { minLength: 1, maxLength: 4 }), { seed: 5, numRuns: 150 })) {
+      const before = order.join()
+      const patch = steps.flatMap(([kind, fromEnd]) => {
+        const at = Math.max(0, order.length - 1 - fromEnd)
+        const name = kind === 'add' ? `new${made++}` : order[at]
+        const [path, add] = [`/name=${name}`, append({ file: file.id, name })]
+        if (kind === 'edit') return { op: 'replace', path: `${path}/meta`, value: {} }
+        if (kind !== 'add') order.splice(at, 1)
+        if (kind !== 'remove') order.push(name)
+        const remove = { op: 'remove', path }
+        return { move: { op: 'move', from: path, path: '/-' }, readd: [remove, add], remove, add }[kind]
+      })
+      if (order.join() !== before) version++
+      const { body } = await app.patch(small, patch)
+      t.strictSame([body.version, names(await app.document(small))], [version, order], { patch })
+    }
+  },
+)
