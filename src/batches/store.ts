@@ -1,15 +1,15 @@
 import { and, arrayContains, desc, eq, getTableColumns, gte, inArray, lt, notInArray, or, type SQL } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
+import { packArray, unpackArray } from '../db/packing.js'
 import { batches } from '../db/schema.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { Problem, quote } from '../problems.js'
 import { type Batch, UNFINISHED } from './batch.js'
-import { packResults, unpackResults } from './packing.js'
 
 export async function saveBatch({ sql, send }: Tx, batch: Batch): Promise<void> {
-  const results = await packResults(batch.results)
+  const results = await packArray(batch.results)
   send(sql`
     insert into batches (id, owner, status, created_at, collections, is_nested, done, summary, results)
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
@@ -26,7 +26,7 @@ export async function findBatch({ orm }: Db, id: string, retentionSeconds: numbe
     .select()
     .from(batches)
     .where(and(eq(batches.id, id), isKept(retentionSeconds)))
-  return row && ({ ...row, createdAt: row.createdAt.toISOString(), results: await unpackResults(row.results) } as Batch)
+  return row && ({ ...row, createdAt: row.createdAt.toISOString(), results: await unpackArray(row.results) } as Batch)
 }
 
 export function batchNotFound(id: string): Problem {

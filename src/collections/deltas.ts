@@ -1,9 +1,10 @@
 import type { Db } from '../db/connection.js'
+import { packArray, unpackArray } from '../db/packing.js'
 import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import { nameKey } from '../patch/names.js'
 import type { NetChange } from '../patch/net-change.js'
-import { eachPaced, mapPaced, stringifyPaced } from '../patch/pace.js'
+import { eachPaced, mapPaced } from '../patch/pace.js'
 import { Problem } from '../problems.js'
 import type { Head } from './records.js'
 
@@ -36,8 +37,8 @@ export async function packDelta({ removed, written }: NetChange, version: number
   const out = [...removed]
   await eachPaced(written, ({ before }) => before && out.push(before))
   return {
-    rowsOut: await stringifyPaced(out, (row) => pack(row, row.version)),
-    rowsIn: await stringifyPaced(written, (row) => pack(row, version)),
+    rowsOut: await packArray(out, (row) => pack(row, row.version)),
+    rowsIn: await packArray(written, (row) => pack(row, version)),
   }
 }
 
@@ -63,8 +64,8 @@ export async function readDeltas(
   for (const { version, rows_out, rows_in } of stored.slice(1))
     deltas.push({
       version,
-      rowsOut: await mapPaced(JSON.parse(rows_out), unpack),
-      rowsIn: await mapPaced(JSON.parse(rows_in), unpack),
+      rowsOut: await mapPaced(await unpackArray<PackedRow>(rows_out), unpack),
+      rowsIn: await mapPaced(await unpackArray<PackedRow>(rows_in), unpack),
     })
   return deltas
 }

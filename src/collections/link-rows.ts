@@ -1,9 +1,10 @@
+import type postgres from 'postgres'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
 import { nameKey, splitExtension } from '../patch/names.js'
-import { mapPaced } from '../patch/pace.js'
+
 import type { Head } from './records.js'
 
 export interface StoredRow {
@@ -21,7 +22,16 @@ export interface StoredRow {
 export const rowColumns = ({ sql }: Db) => sql`position, version, name_key, name, file, meta`
 
 export function toRow({ position, version, name_key, name, file, meta, previous, next, rank }: StoredRow): Row {
-  return { position, version, key: name_key, link: { file, name, meta }, previous, next, rank }
+  // Nearly always equal, and then one string can serve as both.
+  return {
+    position,
+    version,
+    key: name_key === name ? name : name_key,
+    link: { file, name, meta },
+    previous,
+    next,
+    rank,
+  }
 }
 
 export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): number {
@@ -37,10 +47,19 @@ const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
   case when ${isWanted}
     then (select position ${inOrder(db, head)} and position > hit.position order by position limit 1) end as next`
 
+const ROWS_AT_ONCE = 4000
+
+/** The driver parses all that has arrived without a pause, so many rows are fetched a part at a time. */
+async function fetchRows(query: postgres.PendingQuery<StoredRow[]>, expected: number): Promise<Row[]> {
+  if (expected <= ROWS_AT_ONCE) return (await query).map(toRow)
+  const rows: Row[] = []
+  for await (const part of query.cursor(ROWS_AT_ONCE)) rows.push(...part.map(toRow))
+  return rows
+}
+
 export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   if (!head.count) return []
-  const rows = await tx.sql<StoredRow[]>`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`
-  return mapPaced(rows, toRow)
+  return fetchRows(tx.sql`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`, head.count)
 }
 
 /**
@@ -58,7 +77,7 @@ export async function selectedRows(
 ): Promise<Row[]> {
   const isNearEnd = tx.sql`hit.position >= coalesce(
     (select position ${inOrder(tx, head)} order by position desc offset ${keys.length} limit 1), '')`
-  const rows = await tx.sql<StoredRow[]>`
+  const query = tx.sql<StoredRow[]>`
     select hit.*, ${neighbours(tx, head, onlyAppends ? isNearEnd : undefined)} from (
       select named.* from unnest(${keys}::text[]) as wanted(key) cross join lateral (
         select ${rowColumns(tx)} from links where collection = ${head.pk} and name_key = key limit 1) named
@@ -69,7 +88,7 @@ export async function selectedRows(
       union all
       (select ${rowColumns(tx)} ${inOrder(tx, head)} order by position desc limit 1)
     ) hit`
-  return mapPaced(rows, toRow)
+  return fetchRows(query, keys.length + files.length)
 }
 
 /** The links at these ascending indexes, found in one walk along the order index. */

@@ -1,6 +1,6 @@
 import type { Label, Result, TakenFile } from '../batches/batch.js'
 import type { ReleasedFile } from '../files/lookup.js'
-import { type FileRecord, toRef } from '../files/records.js'
+import { type FileRecord, type FileRef, toRef } from '../files/records.js'
 import type { Effect, FileMove } from '../patch/editor.js'
 import type { Link } from '../patch/link.js'
 import { linkIn, type NetChange } from '../patch/net-change.js'
@@ -16,6 +16,7 @@ export const takenBy = ({ taken, all }: Effect): FileMove[] => all?.taken ?? (ta
 /** Turns what operations did into their results. */
 export class Reporter {
   private readonly reported = new Set<string>()
+  private readonly refs = new Map<string, FileRef>()
 
   constructor(
     private readonly files: FileCatalog,
@@ -65,7 +66,13 @@ export class Reporter {
     const reference = this.dryRun ? this.files.fresh.get(id)?.reference : undefined
     result.link = link && reference ? { ...link, file: reference } : link
     result.made = this.made(result, id)
-    result.put = file && !result.made ? toRef(file) : undefined
+    result.put = file && !result.made ? this.refTo(file) : undefined
+  }
+
+  private refTo(file: FileRef): FileRef {
+    const ref = this.refs.get(file.id) ?? toRef(file)
+    this.refs.set(file.id, ref)
+    return ref
   }
 
   private made(result: Result, id: string): FileRecord | undefined {
@@ -77,6 +84,6 @@ export class Reporter {
 
   private taken({ file: id, name }: { file: string; name: string | undefined }): TakenFile | undefined {
     const file = this.released.get(id)
-    return file && { name: name ?? file.name, file: toRef(file), unlinked: !this.dryRun && !file.isLinked }
+    return file && { name: name ?? file.name, file: this.refTo(file), unlinked: !this.dryRun && !file.isLinked }
   }
 }

@@ -16,7 +16,7 @@ export function filesIn({ written }: NetChange): string[] {
 }
 
 /** JSON and PostgreSQL quote alike any text with no control character. The driver would do this slower, and in one go. */
-const textArray = <T>(items: readonly T[], textOf: (item: T) => string): Promise<string> =>
+const textArray = <T>(items: readonly T[], textOf: (item: T) => string | null): Promise<string> =>
   stringifyPaced(items, textOf, ['{', '}'])
 
 export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChange): Promise<void> {
@@ -25,7 +25,7 @@ export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChang
   const released = await textArray([...new Set(filesOut(change))], String)
   const positions = await textArray(written, ({ position }) => position)
   const keys = await textArray(written, ({ key }) => key)
-  const names = await textArray(written, ({ link }) => link.name)
+  const names = await textArray(written, ({ key, link }) => (link.name === key ? null : link.name))
   const files = await textArray(written, ({ link }) => link.file)
   const metas = await textArray(written, ({ link }) => JSON.stringify(link.meta))
   send(sql`
@@ -35,7 +35,7 @@ export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChang
       insert into releases (file) select unnest(${released}::text::text[])
     )
     insert into links (collection, version, position, name_key, name, file, meta)
-    select ${head.pk}, ${head.version + 1}, position, name_key, name, file, meta from unnest(
+    select ${head.pk}, ${head.version + 1}, position, name_key, coalesce(name, name_key), file, meta from unnest(
       ${positions}::text::text[], ${keys}::text::text[], ${names}::text::text[], ${files}::text::text[], ${metas}::text::json[]
     ) as given(position, name_key, name, file, meta)
     on conflict (collection, name_key) do update set version = excluded.version, position = excluded.position,

@@ -128,7 +128,7 @@ export const versions = pgTable(
     keyName: text('key_name').notNull(),
     batch: text('batch'),
     changes: json('changes').$type<Counts>().notNull(),
-    /** The rows that this version took away and put in, as JSON. See collections/deltas.ts. */
+    /** The rows that this version took away and put in. See collections/deltas.ts. */
     rowsOut: text('rows_out').notNull(),
     rowsIn: text('rows_in').notNull(),
   },

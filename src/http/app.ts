@@ -64,7 +64,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     const problem = toProblem(error)
     if (problem.status >= 500) request.log.error({ err: problem.cause ?? problem }, problem.code)
     const asPage = request.routeOptions.config?.route?.hasPages && asksFor(request.headers, 'text/html')
-    return send(reply, asPage ? problemPage(problem, request) : await problemAnswer(problem), settings)
+    return send(reply, asPage ? problemPage(problem, request) : problemAnswer(problem), settings)
   }
   const app = fastify({
     logger: { level: settings.logLevel, serializers: { req: ({ method }) => ({ method }) } },

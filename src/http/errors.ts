@@ -2,7 +2,7 @@ import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
 import { isRetryable } from '../db/connection.js'
 import { databaseOutage, withoutQuery } from '../db/errors.js'
-import { jsonPieces } from '../patch/pace.js'
+
 import { Problem } from '../problems.js'
 import { withResults } from './present.js'
 import type { Answer } from './route.js'
@@ -36,13 +36,13 @@ export function problemDocument({ status, code, detail, options }: Problem): Rec
   }
 }
 
-export async function problemAnswer(problem: Problem): Promise<Answer> {
+export function problemAnswer(problem: Problem): Answer {
   const { status, options } = problem
   const { results, ...document } = problemDocument(problem)
   return {
     status,
     headers: { ...(status === 503 && { 'retry-after': '1' }), ...options.headers, 'content-type': PROBLEM_TYPE },
-    text: Array.isArray(results) ? withResults(document, await jsonPieces(results)) : JSON.stringify(document),
+    text: Array.isArray(results) ? withResults(document, results) : JSON.stringify(document),
   }
 }
 

@@ -2,7 +2,7 @@ import { type Batch, type Result, type TakenFile, UNFINISHED } from '../batches/
 import type { Collection } from '../collections/records.js'
 import type { FileRecord, FileRef } from '../files/records.js'
 import { owns } from '../keys/access.js'
-import { jsonPieces } from '../patch/pace.js'
+import { type Convert, eachPaced, joinIfShort, jsonPieces, type Text } from '../patch/pace.js'
 import type { Answer, Call } from './route.js'
 import type { BatchJson, ResultJson } from './schemas/batch.js'
 import type { CollectionJson } from './schemas/collection.js'
@@ -116,9 +116,9 @@ export function presentSummary({ urls }: Viewer, batch: Omit<Batch, 'results'>):
   }
 }
 
-/** `head` as JSON, with `results` from `jsonPieces`. */
-export function withResults(head: object, results: string[]): string[] {
-  return [`${JSON.stringify(head).slice(0, -1)},"results":[`, ...results, ']}']
+/** `head` as JSON, with `results` as its last member. */
+export function withResults<T>(head: object, results: readonly T[], convert?: Convert<T>): Text {
+  return joinIfShort(jsonPieces(results, convert, [`${JSON.stringify(head).slice(0, -1)},"results":[`, ']}']))
 }
 
 export async function presentBatch(
@@ -126,16 +126,15 @@ export async function presentBatch(
   batch: Batch,
 ): Promise<Pick<Answer, 'text' | 'deleteUrls' | 'needsBody'>> {
   const dated = asOf(viewer, batch)
-  const deleteUrls = new Set<string>()
-  const results = await jsonPieces(batch.results, (result, index) => {
-    const shown = resultFor(dated, batch, result, index)
-    for (const { deleteUrl } of (shown.file ? [shown.file] : (shown.files ?? [])) as FileJson[])
-      if (deleteUrl) deleteUrls.add(deleteUrl)
-    return shown
+  const deleteUrls = new Set<string | undefined>()
+  await eachPaced(batch.status === 'checked' ? [] : batch.results, ({ made, allMade = [] }) => {
+    for (const file of made ? [made] : allMade) deleteUrls.add(deleteUrl(viewer, file))
   })
   return {
-    text: withResults(presentSummary(viewer, batch), results),
+    text: withResults(presentSummary(viewer, batch), batch.results, (result, index) =>
+      resultFor(dated, batch, result, index),
+    ),
     needsBody: batch.summary.errors,
-    deleteUrls: [...deleteUrls],
+    deleteUrls: [...deleteUrls].filter((url) => url !== undefined),
   }
 }

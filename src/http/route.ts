@@ -4,6 +4,7 @@ import type { Static, TObject, TSchema } from '@sinclair/typebox'
 import type { Db, Tx } from '../db/connection.js'
 import type { Upload } from '../files/intake.js'
 import type { Caller } from '../keys/caller.js'
+import type { Text } from '../patch/pace.js'
 import type { Resources } from '../resources.js'
 import type { Urls } from './urls.js'
 
@@ -39,8 +40,7 @@ export interface Answer {
   status: number
   headers?: Record<string, string>
   json?: unknown
-  /** In pieces if it may be long. */
-  text?: string | string[]
+  text?: Text
   stream?: Readable | AsyncIterable<string>
   /** Of the files that the request made, for the deletion headers. */
   deleteUrls?: string[]

@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
 import { attemptId, awaitRecord, record } from '../keys/idempotency.js'
+import { piecesOf } from '../patch/pace.js'
 import { Problem } from '../problems.js'
 import { preference } from './input/headers.js'
 import { stringifyInput } from './input/json.js'
@@ -42,12 +43,9 @@ async function writeOnce(route: WriteRoute, call: WriteCall, key: string): Promi
     return { ...answer, text: earlier.body ?? undefined, headers: { ...answer.headers, 'idempotent-replayed': 'true' } }
   }
   const { text, ...answer } = await route.write(call)
-  await record(call.db, id, {
-    fingerprint,
-    answer: JSON.stringify(answer),
-    body: text === undefined ? null : [text].flat().join(''),
-  })
-  return { ...answer, text }
+  const pieces = text === undefined ? undefined : await piecesOf(text)
+  await record(call.db, id, { fingerprint, answer: JSON.stringify(answer), body: pieces?.join('') ?? null })
+  return { ...answer, text: typeof text === 'string' ? text : pieces }
 }
 
 /** Runs a write in its transaction, with what every write honours: `Idempotency-Key` and `return=minimal`. */

@@ -6,18 +6,13 @@ import type { Settings } from '../settings.js'
 import { deleteHeaders } from './delete-headers.js'
 import type { Answer } from './route.js'
 
-/** Past this many pieces, joining a text and writing it in one go would hold up other requests. */
-const MOST_PIECES = 16
-
 function bodyOf({ json, text, stream }: Answer): { text?: string; stream?: Answer['stream'] } {
-  if (!Array.isArray(text)) return { text: json === undefined ? text : JSON.stringify(json), stream }
-  return text.length > MOST_PIECES
-    ? { stream: Readable.from(paced(text), { objectMode: false }) }
-    : { text: text.join('') }
+  if (typeof text === 'object') return { stream: paced(text) }
+  return { text: json === undefined ? text : JSON.stringify(json), stream }
 }
 
 /** A reader that keeps up would otherwise never let go of the event loop. */
-async function* paced(pieces: string[]): AsyncGenerator<string> {
+async function* paced(pieces: Iterable<string>): AsyncGenerator<string> {
   for (const piece of pieces) yield await setImmediate(piece)
 }
 

@@ -50,11 +50,11 @@ function parseLocation(input: JsonObject, name: 'path' | 'from', fileIdOf: FileI
   if (Array.isArray(text))
     throw invalid(`/${name}`, `"${name}" must be a JSON Pointer string such as "/0/name", not an array.`)
   if (typeof text !== 'string') throw invalid(`/${name}`, `"${name}" is required, as a string such as "/0/name".`)
+  if (text === '/-') return END
   const tokens = parsePointer(text)
   if (tokens) {
-    const first = tokens.shift()
-    if (tokens[0] === '@id') tokens[0] = 'file'
-    return { target: first === undefined ? undefined : parseTarget(first), inner: tokens }
+    if (tokens[1] === '@id') tokens[1] = 'file'
+    return { target: tokens[0] === undefined ? undefined : parseTarget(tokens[0]), inner: tokens.slice(1) }
   }
   const id = text.startsWith('/') ? undefined : fileIdOf(text)
   if (id) return { target: { kind: 'file', id }, inner: [] }

@@ -131,8 +131,9 @@ export async function clients({ sheaf, floor, files }) {
   const create = (count, links) => Promise.all(times(count, () => Modelled.create(sheaf, files, links)))
   async function compare(work, sets, next, target) {
     const rates = [[], []]
-    for (let round = 0; round < 4; round++)
-      for (const i of [0, 1]) rates[i].push(await throughput(servers[i], sets[i], next, 2))
+    // The first round is for the JIT compiler, which takes thousands of requests to settle.
+    for (const seconds of [8, 2, 2, 2, 2, 2])
+      for (const i of [0, 1]) rates[i].push(await throughput(servers[i], sets[i], next, seconds))
     const [ours, theirs] = rates.map((all) => median(all.slice(1)))
     report(work, `${figure(ours)} patches/s`, `floor: ${figure(theirs)}`, ours / theirs, target)
   }

@@ -78,6 +78,12 @@ t.test('through PgBouncer in transaction mode', { skip }, async (t) => {
     await t.resolves(polling.service.sweep())
   })
 
+  await t.test('a patch that fetches its links in parts commits', async (t) => {
+    const id = await polling.collection(times(4500, (n) => ({ file: file.id, name: `${n}` })))
+    const { body } = await polling.patch(id, [{ op: 'replace', path: '', value: [] }])
+    t.equal(body.changes.removed, 4500)
+  })
+
   await t.test('batches commit whole or not at all, now or in the background', async (t) => {
     const id = await polling.collection()
     await submit(listening, [adding(id, file.id, 'undone'), adding(id, 'missing')])

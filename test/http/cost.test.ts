@@ -85,6 +85,24 @@ t.test('a long batch, which is stored packed and sent in pieces, reads back as i
   t.notMatch((await app.sql`select results from batches where id = ${body.id}`)[0].results, /^\[/)
 })
 
+t.test('a long change, which is loaded in parts and stored packed, is whole in history and in a replay', async (t) => {
+  const meta = { text: 'x'.repeat(200) }
+  // Decomposed, so that no name equals its key.
+  const links = times(10_000, (i) => ({ file: file.id, name: i % 2 ? `e\u0301${i}` : `NULL${i || ''}`, meta }))
+  const large = await app.collection(links)
+  const path = `/collections/${large}/files`
+  const removeAll = (from, to) => links.slice(from, to).map(({ name }) => ({ op: 'remove', path: `/name=${name}` }))
+  await app.patch(large, removeAll(0, 4100))
+  const send = () => app.patch(large, removeAll(4100), { headers: { 'idempotency-key': 'long' } })
+  const [first, again] = [await send(), await send()]
+  t.equal(first.body.results.length, 5900)
+  t.ok(first.text.length > 1e6, 'long enough to be sent in pieces')
+  t.ok(again.text === first.text, 'the replay is the same answer')
+  t.strictSame(await app.document(large), [])
+  t.ok((await app.get(`${path}?version=1`)).text === JSON.stringify(links), 'version 1 reads as it was')
+  t.notMatch((await app.sql`select rows_out from versions where batch = ${first.body.id}`)[0].rows_out, /^\[/)
+})
+
 t.test(
   'patches that only edit in place and append, which load few neighbours, keep order and versions right',
   async (t) => {

@@ -3,6 +3,7 @@ import { refusal } from '../../batches/refusal.js'
 import { reserveCollections } from '../../collections/records.js'
 import { savepoint } from '../../db/connection.js'
 import { isObject, type Json } from '../../patch/json.js'
+import { piecesOf } from '../../patch/pace.js'
 import { Problem } from '../../problems.js'
 import { problemDocument } from '../errors.js'
 import type { Answer, WriteCall } from '../route.js'
@@ -75,7 +76,7 @@ export class BatchRun {
 
   private async bodyOf({ json, text, stream }: Answer, isRead: boolean): Promise<Json> {
     let body = ''
-    for await (const chunk of stream ?? [text ?? JSON.stringify(json ?? null)].flat()) {
+    for await (const chunk of stream ?? (await piecesOf(text ?? JSON.stringify(json ?? null)))) {
       body += chunk
       if (isRead && body.length > this.readBudget)
         throw new Problem('body_too_large', "This batch's reads return too much. Use limit, or read outside the batch.")

@@ -1,4 +1,5 @@
 import { type Json, roughSize } from '../../patch/json.js'
+import { inOneGo, SHORT_TEXT } from '../../patch/pace.js'
 import { Problem, quote } from '../../problems.js'
 
 export function bodyTooLarge(maxBytes: number): Problem {
@@ -44,7 +45,8 @@ export async function readJson(source: AsyncIterable<Uint8Array>, maxBytes: numb
     if (size > maxBytes) throw bodyTooLarge(maxBytes)
     chunks.push(chunk)
   }
-  return parseJson(decode(Buffer.concat(chunks), charset))
+  const parse = (): Json => parseJson(decode(Buffer.concat(chunks), charset))
+  return size > SHORT_TEXT ? inOneGo(parse) : parse()
 }
 
 /** Deeper than any limit allows, and shallow enough for `JSON.stringify`, which recurses. */
