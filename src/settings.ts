@@ -9,7 +9,7 @@ const KiB = 1024
 const MiB = 1024 * KiB
 const GiB = 1024 * MiB
 const DAY = 86_400
-const TEN_YEARS = 3650 * DAY
+export const TEN_YEARS = 3650 * DAY
 const BYTE_UNITS: Record<string, number> = { '': 1, kib: KiB, mib: MiB, gib: GiB, tib: 1024 * GiB }
 
 function reader(env: Environment) {

@@ -2,16 +2,14 @@ import { randomBytes } from 'node:crypto'
 import { fileURLToPath } from 'node:url'
 import { eq } from 'drizzle-orm'
 import { readMigrationFiles } from 'drizzle-orm/migrator'
-import { migrate as applyMigrations } from 'drizzle-orm/postgres-js/migrator'
+import { PgDialect, type PgSession } from 'drizzle-orm/pg-core'
 import { SettingError } from '../settings.js'
-import type { Database, Tx } from './connection.js'
+import type { Database, Db, Tx } from './connection.js'
 import { secrets } from './schema.js'
 
 const MIGRATION_LOCK = 0x5eaf_0001
-const migrations = {
-  migrationsFolder: fileURLToPath(new URL('../../drizzle', import.meta.url)),
-  migrationsTable: 'sheaf_migrations',
-}
+export const MIGRATIONS_FOLDER = fileURLToPath(new URL('../../drizzle', import.meta.url))
+const migrations = { migrationsFolder: MIGRATIONS_FOLDER, migrationsTable: 'sheaf_migrations' }
 
 async function checkServer({ sql }: Tx): Promise<void> {
   const [server] = await sql<[{ encoding: string; version: number }]>`
@@ -21,10 +19,20 @@ async function checkServer({ sql }: Tx): Promise<void> {
     throw new SettingError(`DATABASE_URL must name a database with the encoding UTF8, not ${server.encoding}.`)
 }
 
-async function refuseNewerSchema({ sql }: Tx): Promise<void> {
-  const [applied] = await sql<[{ latest: number }]>`select max(created_at) as latest from drizzle.sheaf_migrations`
-  if (applied.latest > (readMigrationFiles(migrations).at(-1)?.folderMillis ?? 0))
+/** A level is a number of applied migrations. */
+export const currentLevel = (): number => readMigrationFiles(migrations).length
+
+/** 0 for a database that Sheaf has never used. One that a newer release has migrated is refused. */
+export async function checkedLevel({ sql }: Db): Promise<number> {
+  if (!(await sql`select where to_regclass('drizzle.sheaf_migrations') is not null`).length) return 0
+  const [{ count }] = await sql<[{ count: number }]>`select count(*) from drizzle.sheaf_migrations`
+  if (count > currentLevel())
     throw new SettingError('This database was written by a newer Sheaf. Run that release, or a later one.')
+  return count
+}
+
+export function migrateTo({ orm }: Tx, level: number): Promise<void> {
+  return new PgDialect().migrate(readMigrationFiles(migrations).slice(0, level), orm._.session as PgSession, migrations)
 }
 
 /** Brings the schema up to date, and returns the secret that signs URLs. Instances that start together take turns. */
@@ -33,8 +41,8 @@ export function migrate(database: Database): Promise<string> {
     await checkServer(tx)
     // A transaction's lock, not a session's, so that it works through PgBouncer.
     await tx.sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`
-    await applyMigrations(tx.orm, migrations)
-    await refuseNewerSchema(tx)
+    await migrateTo(tx, currentLevel())
+    await checkedLevel(tx)
     const fresh = { name: 'urls', value: randomBytes(32).toString('base64url') }
     await tx.orm.insert(secrets).values(fresh).onConflictDoNothing()
     const [secret = fresh] = await tx.orm.select().from(secrets).where(eq(secrets.name, fresh.name))

@@ -5,6 +5,7 @@ import { typeFromName } from '../files/describe.js'
 import type { Settings } from '../settings.js'
 import { hasTag } from './input/headers.js'
 import { html } from './pages.js'
+import { pathPrefix } from './urls.js'
 
 /** The same from src/ and from dist/. */
 const BUNDLES = new URL('../../dist/console/', import.meta.url)
@@ -21,8 +22,7 @@ function shell(base: string): string {
 
 /** Serves the console and the editor, without a key. Every other path under /console is a view, which the page draws. */
 export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): void {
-  const home = publicUrl ? new URL(publicUrl) : undefined
-  const files = `'self' ${home?.origin ?? ''}`
+  const files = `'self' ${publicUrl ? new URL(publicUrl).origin : ''}`
   const policy = [
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'",
     `img-src ${files} blob:; media-src ${files} blob:`,
@@ -36,7 +36,7 @@ export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): 
       'content-security-policy': policy,
       'referrer-policy': 'no-referrer',
     })
-    return shell(`${home?.pathname.replace(/\/$/, '') ?? ''}/console`)
+    return shell(`${pathPrefix(publicUrl)}/console`)
   }
   app.get('/console', page)
   app.get('/console/*', page)

@@ -9,6 +9,7 @@ import type { BodySpec, ResponseSpec, Route } from './route.js'
 import { isRepeatable } from './run-write.js'
 import { ProblemSchema } from './schemas/batch.js'
 import { Bytes, HtmlPage, optional, text } from './schemas/common.js'
+import { pathPrefix } from './urls.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -121,11 +122,11 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
       return { ...openapiObject, paths, components: { ...openapiObject.components, schemas } }
     },
   })
-  const indexPrefix = publicUrl && new URL(publicUrl).pathname.replace(/\/$/, '')
+
   await app.register(swaggerUi, {
     routePrefix: '/docs',
     staticCSP: DOCS_POLICY,
-    indexPrefix,
+    indexPrefix: pathPrefix(publicUrl),
     theme: { title: 'Sheaf API' },
   })
   app.get('/openapi.json', async () => app.swagger())

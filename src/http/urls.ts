@@ -14,6 +14,11 @@ function encodePath(name: string): string {
   return name.split('/').map(encodeURIComponent).join('/')
 }
 
+/** The path under which a proxy serves Sheaf, or ''. */
+export function pathPrefix(publicUrl: string | undefined): string {
+  return publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : ''
+}
+
 /** The origin that a request was sent to. */
 export function requestOrigin(protocol: string, host: string): string {
   const origin = `${protocol}://${host}`

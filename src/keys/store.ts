@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto'
-import { and, desc, eq, gt, isNull, lt, or, type SQL } from 'drizzle-orm'
+import { and, desc, eq, lt, sql as ormSql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { keys } from '../db/schema.js'
 import { newId } from '../ids.js'
@@ -39,8 +39,7 @@ function toRecord({
 
 /** A secret is 256 random bits, so a fast hash is enough. */
 const digest = (secret: string): string => hash('sha256', secret)
-const isUsable = (): SQL | undefined =>
-  and(eq(keys.revoked, false), or(isNull(keys.expiresAt), gt(keys.expiresAt, new Date())))
+const IS_USABLE = 'not revoked and (expires_at is null or expires_at > now())'
 
 async function checkScope({ sql }: Tx, { access, collections }: KeyRequest): Promise<void> {
   if (!collections) return
@@ -78,7 +77,7 @@ const callerColumns = ({ sql }: Db) => sql`id, name, access, collections, quota,
 export async function findCaller(db: Db, secret: string): Promise<Caller | undefined> {
   const [caller] = await db.sql<Caller[]>`
     select ${callerColumns(db)} from keys
-    where secret_hash = ${digest(secret)} and not revoked and (expires_at is null or expires_at > now())`
+    where secret_hash = ${digest(secret)} and ${db.sql.unsafe(IS_USABLE)}`
   return caller
 }
 
@@ -106,7 +105,12 @@ export async function listKeys(
   page: { limit: number; before?: number },
 ): Promise<{ seq: number; key: KeyRecord }[]> {
   const older = page.before === undefined ? undefined : lt(keys.seq, page.before)
-  const rows = await orm.select().from(keys).where(and(isUsable(), older)).orderBy(desc(keys.seq)).limit(page.limit)
+  const rows = await orm
+    .select()
+    .from(keys)
+    .where(and(ormSql.raw(IS_USABLE), older))
+    .orderBy(desc(keys.seq))
+    .limit(page.limit)
   return rows.map((row) => ({ seq: row.seq, key: toRecord(row) }))
 }
 

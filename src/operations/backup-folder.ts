@@ -1,10 +1,11 @@
 import { createReadStream, createWriteStream } from 'node:fs'
-import { chmod, mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises'
+import { chmod, mkdir, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { type Static, Type } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
-import { currentLevel } from './levels.js'
+import { currentLevel } from '../db/migrate.js'
+import { syncFolder } from '../storage/disk.js'
 import { drain, type Measure, measure } from './streams.js'
 
 // docs/backup.md describes this format. Later releases must go on reading it.
@@ -29,12 +30,6 @@ export type Manifest = Static<typeof ManifestSchema>
 
 export const tableFile = (name: string): string => `tables/${name}.copy`
 export const blobFile = (sha256: string): string => `blobs/${sha256.slice(0, 2)}/${sha256}`
-
-async function sync(path: string): Promise<void> {
-  if (process.platform === 'win32') return
-  const handle = await open(path, 'r')
-  await handle.sync().finally(() => handle.close())
-}
 
 export class BackupFolder {
   constructor(
@@ -68,13 +63,13 @@ export class BackupFolder {
   /** The manifest appears only when everything else would survive a crash. */
   async finish(manifest: Manifest): Promise<void> {
     const blobFolders = (await readdir(join(this.path, 'blobs'))).map((name) => `blobs/${name}`)
-    for (const folder of [...blobFolders, 'blobs', 'tables', '.']) await sync(join(this.path, folder))
+    for (const folder of [...blobFolders, 'blobs', 'tables', '.']) await syncFolder(join(this.path, folder))
     const draft = join(this.path, MANIFEST_DRAFT)
     await writeFile(draft, `${JSON.stringify(manifest, null, 2)}\n`, { mode: 0o600, flush: true })
     await rename(draft, join(this.path, MANIFEST))
-    await sync(this.path)
+    await syncFolder(this.path)
     // The parent may be one that this user can enter but not read.
-    await sync(dirname(this.path)).catch((error) => error.code === 'EACCES' || Promise.reject(error))
+    await syncFolder(dirname(this.path)).catch((error) => error.code === 'EACCES' || Promise.reject(error))
   }
 
   async abandon(): Promise<void> {

@@ -1,12 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { readMigrationFiles } from 'drizzle-orm/migrator'
-import { PgDialect, type PgSession } from 'drizzle-orm/pg-core'
-import type { Db, Tx } from '../db/connection.js'
+import type { Db } from '../db/connection.js'
+import { checkedLevel, currentLevel, MIGRATIONS_FOLDER } from '../db/migrate.js'
 
-// A level is a number of applied migrations. drizzle-kit records the schema at each, which is how a backup knows every
-// table, and how a later release knows the tables of an older backup.
+// drizzle-kit records the schema at each migration level, which is how a backup knows every table, and how a later
+// release knows the tables of an older backup.
 
 export interface Table {
   name: string
@@ -21,16 +19,9 @@ interface RecordedTable {
   foreignKeys: Record<string, { tableTo: string }>
 }
 
-const config = {
-  migrationsFolder: fileURLToPath(new URL('../../drizzle', import.meta.url)),
-  migrationsTable: 'sheaf_migrations',
-}
-
-export const currentLevel = (): number => readMigrationFiles(config).length
-
 /** Each table comes after those that it refers to. */
 export function tablesAt(level: number): Table[] {
-  const path = join(config.migrationsFolder, 'meta', `${String(level - 1).padStart(4, '0')}_snapshot.json`)
+  const path = join(MIGRATIONS_FOLDER, 'meta', `${String(level - 1).padStart(4, '0')}_snapshot.json`)
   const recorded: RecordedTable[] = Object.values(JSON.parse(readFileSync(path, 'utf8')).tables)
   const seen = new Set<RecordedTable>()
   const withParents = (table: RecordedTable): RecordedTable[] => {
@@ -49,17 +40,8 @@ export function tablesAt(level: number): Table[] {
   })
 }
 
-/** 0 for a database that Sheaf has never used. */
-export async function levelOf({ sql }: Db): Promise<number> {
-  if (!(await sql`select where to_regclass('drizzle.sheaf_migrations') is not null`).length) return 0
-  const [{ count }] = await sql<[{ count: number }]>`select count(*) from drizzle.sheaf_migrations`
-  if (count > currentLevel())
-    throw new Error('This database was written by a newer Sheaf. Run that release, or a later one.')
-  return count
-}
-
 export async function requireData(db: Db): Promise<number> {
-  const level = await levelOf(db)
+  const level = await checkedLevel(db)
   if (!level) throw new Error('Sheaf has never run on this database. Check DATABASE_URL, or run "sheaf serve" first.')
   return level
 }
@@ -68,8 +50,4 @@ export async function requireData(db: Db): Promise<number> {
 export async function requireCurrentLevel(db: Db): Promise<void> {
   if ((await requireData(db)) < currentLevel())
     throw new Error('This database was written by an older Sheaf. Run "sheaf serve" of this release first.')
-}
-
-export function migrateTo({ orm }: Tx, level: number): Promise<void> {
-  return new PgDialect().migrate(readMigrationFiles(config).slice(0, level), orm._.session as PgSession, config)
 }

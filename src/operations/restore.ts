@@ -1,10 +1,10 @@
 import type { Database, Db, Tx } from '../db/connection.js'
-import { migrate } from '../db/migrate.js'
+import { checkedLevel, migrate, migrateTo } from '../db/migrate.js'
 import { newId } from '../ids.js'
 import type { Storage } from '../storage/storage.js'
 import { BackupFolder, BLOB_LIST, blobFile, type Listing, type Manifest, tableFile } from './backup-folder.js'
 import { copyIn, prepareForCopy } from './copy.js'
-import { levelOf, migrateTo, type Table, tablesAt } from './levels.js'
+import { type Table, tablesAt } from './levels.js'
 import { inParallel } from './streams.js'
 
 export interface Backup {
@@ -31,7 +31,7 @@ export async function openBackup(path: string, signal: AbortSignal): Promise<Bac
 }
 
 async function tablesIn(db: Db): Promise<string[]> {
-  const level = await levelOf(db)
+  const level = await checkedLevel(db)
   return level ? tablesAt(level).map(({ name }) => name) : []
 }
 
@@ -44,7 +44,7 @@ async function refuseData(db: Db): Promise<void> {
 
 /** It would go on signing URLs with the secret that it read at its start. */
 async function refuseRunningService(db: Db): Promise<void> {
-  if (!(await levelOf(db))) return
+  if (!(await checkedLevel(db))) return
   const others = await db.sql`
     select from pg_stat_activity
     where datname = current_database() and application_name = 'sheaf' and pid <> pg_backend_pid()`

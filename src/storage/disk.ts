@@ -27,7 +27,7 @@ async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<unknown
 }
 
 /** A rename is durable only once its folder is synced. */
-async function syncFolder(path: string): Promise<void> {
+export async function syncFolder(path: string): Promise<void> {
   if (process.platform === 'win32') return
   const folder = await open(path, 'r')
   await folder.sync().finally(() => folder.close())

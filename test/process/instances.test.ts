@@ -35,4 +35,9 @@ t.test('three that start at once on one outside database migrate it once and sha
   const file = await instances[0].upload()
   const id = await instances[1].collection([file.id])
   t.match(await instances[2].document(id), [{ file: file.id }])
+
+  await sql`insert into drizzle.sheaf_migrations (hash, created_at) values ('of a later release', ${Date.now()})`
+  const older = spawnServe(t, env)
+  t.not(await older.exited, 0)
+  t.match(older.output.stderr, 'This database was written by a newer Sheaf.', 'and refuse it once it is newer')
 })

@@ -1,9 +1,9 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { ACCESS_LEVELS } from '../../keys/caller.js'
+import { TEN_YEARS } from '../../settings.js'
 import { CollectionId } from './collection.js'
 import { count, nullable, oneOf, optional, text, time } from './common.js'
 
-const TEN_YEARS = 3650 * 86_400
 const name = text('History shows it.')
 const access = oneOf(ACCESS_LEVELS)
 const collections = Type.Array(CollectionId, { maxItems: 1000, description: 'The only collections that it sees.' })
