@@ -72,11 +72,11 @@ export class FileCatalog implements FileSource {
     return this.byHash.get(hash) ?? undefined
   }
 
-  resolve(reference: string, link: { presentFiles: string[]; name?: string }): string {
+  resolve(reference: string, link: { presentFiles(): string[]; name?: string }): string {
     const source = this.source(reference)
     const hash = hashIn(reference)
     if (!source || !hash) return source?.id ?? this.plainId(reference)
-    return link.presentFiles.find((id) => this.file(id)?.sha256 === hash) ?? this.copyOf(source, reference, link.name)
+    return link.presentFiles().find((id) => this.file(id)?.sha256 === hash) ?? this.copyOf(source, reference, link.name)
   }
 
   plainId(reference: string): string {

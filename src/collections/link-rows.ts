@@ -11,7 +11,8 @@ export interface StoredRow {
   position: string
   version: number
   name_key: string
-  name: string
+  /** Null where it equals the key, as nearly all do. */
+  name: string | null
   file: string
   meta: JsonObject
   previous?: string | null
@@ -19,19 +20,10 @@ export interface StoredRow {
   rank?: number
 }
 
-export const rowColumns = ({ sql }: Db) => sql`position, version, name_key, name, file, meta`
+export const rowColumns = ({ sql }: Db) => sql`position, version, name_key, nullif(name, name_key) as name, file, meta`
 
 export function toRow({ position, version, name_key, name, file, meta, previous, next, rank }: StoredRow): Row {
-  // Nearly always equal, and then one string can serve as both.
-  return {
-    position,
-    version,
-    key: name_key === name ? name : name_key,
-    link: { file, name, meta },
-    previous,
-    next,
-    rank,
-  }
+  return { position, version, key: name_key, link: { file, name: name ?? name_key, meta }, previous, next, rank }
 }
 
 export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): number {

@@ -47,8 +47,11 @@ export async function eachPaced<T>(items: Iterable<T>, visit: (item: T, index: n
 }
 
 export async function mapPaced<T, R>(items: Iterable<T>, convert: (item: T, index: number) => R): Promise<R[]> {
-  const converted: R[] = []
-  await eachPaced(items, (item, index) => converted.push(convert(item, index)))
+  // At its full length from the start: growing a long array leaves twice its size in garbage.
+  const converted: R[] = Array.isArray(items) ? new Array(items.length) : []
+  await eachPaced(items, (item, index) => {
+    converted[index] = convert(item, index)
+  })
   return converted
 }
 

@@ -8,7 +8,7 @@ import type { WorkingDocument } from './working-document.js'
 /** The files that a patch may name, as far as evaluation needs to know them. */
 export interface FileSource {
   /** The id that a reference stands for. One that stands for nothing comes back as it is. */
-  resolve(reference: string, link: { presentFiles: string[]; name?: string }): string
+  resolve(reference: string, link: { presentFiles(): string[]; name?: string }): string
   /** The id in a URL, or the text as it is. Unlike `resolve`, it never makes a file. */
   plainId(reference: string): string
   nameOf(id: string): string | undefined
@@ -50,8 +50,10 @@ export class Shorthands {
   }
 
   file(reference: string, name: string | undefined, replaced?: Slot): string {
-    const namesake = name === undefined ? undefined : this.document.rowsByKey.get(nameKey(name))
-    const presentFiles = [replaced?.text('file'), namesake?.link.file].filter((file) => file !== undefined)
+    const presentFiles = (): string[] => {
+      const namesake = name === undefined ? undefined : this.document.storedRow(nameKey(name))
+      return [replaced?.text('file'), namesake?.link.file].filter((file) => file !== undefined)
+    }
     return this.files.resolve(reference, { name, presentFiles })
   }
 
@@ -78,9 +80,9 @@ export class Shorthands {
   }
 
   private isTaken(key: string, replaced: Slot | undefined): boolean {
-    const { names, rowsByKey, excerpt } = this.document
+    const { names, excerpt } = this.document
     if (names.count(key) > (replaced?.key === key ? 1 : 0) || this.givenNames.has(key)) return true
-    return excerpt.numberedInUse.has(key) && !rowsByKey.has(key)
+    return excerpt.numberedInUse.has(key) && !this.document.storedRow(key)
   }
 
   private freeName(wanted: string, replaced: Slot | undefined): string {

@@ -9,9 +9,8 @@ import { Gap, Slot, SlotIndex } from './slot.js'
 /** The document while a patch runs: loaded links as slots, and gaps for the rest. */
 export class WorkingDocument {
   readonly names = new SlotIndex()
-  /** The links as they were before the patch, by name. */
-  readonly rowsByKey = new Map<string, Row>()
   count: number
+  private rowsByKey: Map<string, Row> | undefined
   private sequence = new Sequence<Slot | Gap>([])
   private readonly files: SlotIndex | undefined
 
@@ -37,7 +36,7 @@ export class WorkingDocument {
       }
       const slot = new Slot(row.link, row)
       document.index(slot, row.key)
-      document.rowsByKey.set(row.key, row)
+
       pieces.push(slot)
     })
     document.sequence = new Sequence(pieces)
@@ -48,9 +47,15 @@ export class WorkingDocument {
     return this.sequence.toArray()
   }
 
+  /** The loaded link that had this name before the patch. Most patches never ask. */
+  storedRow(key: string): Row | undefined {
+    this.rowsByKey ??= new Map(this.excerpt.rows.map((row) => [row.key, row]))
+    return this.rowsByKey.get(key)
+  }
+
   /** Notes that the outcome depends on whether a stored link has this name. */
   dependOnName(key: string): void {
-    if (!isWhole(this.excerpt) && !this.excerpt.checkedNames.has(key) && !this.rowsByKey.has(key))
+    if (!isWhole(this.excerpt) && !this.excerpt.checkedNames.has(key) && !this.storedRow(key))
       this.missing.names.add(key)
   }
 
