@@ -45,7 +45,8 @@ export async function* readDocument(db: Db, head: Head, options: ReadOptions = {
       replaced = replaced.concat(wanted).sort((a, b) => byPosition(b, a))
       accountedFor = latest
     }
-    const page = found[0].position === null ? [] : found.map(toRow)
+    // Taken out of the result, which outlives this page in the driver and would carry its rows into the old heap.
+    const page = found[0].position === null ? [] : found.splice(0).map(toRow)
     isLast = page.length < pageSize
     after = page.at(-1)?.position ?? after
     const due = replaced.splice(isLast ? 0 : replaced.findLastIndex((row) => row.position > after) + 1)
