@@ -4,7 +4,6 @@ import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
 import { nameKey, splitExtension } from '../patch/names.js'
-
 import type { Head } from './records.js'
 
 export interface StoredRow {

@@ -122,7 +122,6 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
       return { ...openapiObject, paths, components: { ...openapiObject.components, schemas } }
     },
   })
-
   await app.register(swaggerUi, {
     routePrefix: '/docs',
     staticCSP: DOCS_POLICY,

@@ -36,7 +36,6 @@ export class WorkingDocument {
       }
       const slot = new Slot(row.link, row)
       document.index(slot, row.key)
-
       pieces.push(slot)
     })
     document.sequence = new Sequence(pieces)
