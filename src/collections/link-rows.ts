@@ -1,5 +1,6 @@
 import type postgres from 'postgres'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
+import { inParts } from '../db/in-parts.js'
 import type { Row } from '../patch/excerpt.js'
 import type { JsonObject } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
@@ -41,16 +42,16 @@ const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
 const ROWS_AT_ONCE = 4000
 
 /** The driver parses all that has arrived without a pause, so many rows are fetched a part at a time. */
-async function fetchRows(query: postgres.PendingQuery<StoredRow[]>, expected: number): Promise<Row[]> {
+async function fetchRows(tx: Tx, query: postgres.PendingQuery<StoredRow[]>, expected: number): Promise<Row[]> {
   if (expected <= ROWS_AT_ONCE) return (await query).map(toRow)
   const rows: Row[] = []
-  for await (const part of query.cursor(ROWS_AT_ONCE)) rows.push(...part.map(toRow))
+  for await (const part of inParts(tx, query, ROWS_AT_ONCE)) rows.push(...part.map(toRow))
   return rows
 }
 
 export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   if (!head.count) return []
-  return fetchRows(tx.sql`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`, head.count)
+  return fetchRows(tx, tx.sql`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`, head.count)
 }
 
 /**
@@ -79,7 +80,7 @@ export async function selectedRows(
       union all
       (select ${rowColumns(tx)} ${inOrder(tx, head)} order by position desc limit 1)
     ) hit`
-  return fetchRows(query, keys.length + files.length)
+  return fetchRows(tx, query, keys.length + files.length)
 }
 
 /** The links at these ascending indexes, found in one walk along the order index. */

@@ -20,6 +20,8 @@ export interface Tx extends Db {
   send(write: postgres.PendingQuery<postgres.Row[]>): void
   /** Of writes that were sent. Later statements say only that the transaction is aborted. */
   failures: unknown[]
+  /** How long a statement may take. */
+  timeoutSeconds: number
 }
 
 export interface Database extends Db {
@@ -44,21 +46,26 @@ const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
 const dialect = new PgDialect()
 
-function inTransaction(sql: postgres.TransactionSql, { topics, send, failures }: SharedState): Tx {
+function inTransaction(sql: postgres.TransactionSql, { topics, send, failures, timeoutSeconds }: SharedState): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
-  const tx: Tx = { sql, orm, topics, send, failures, atOneMoment: (work) => work(tx) }
+  const tx: Tx = { sql, orm, topics, send, failures, timeoutSeconds, atOneMoment: (work) => work(tx) }
   return tx
 }
 
 /** What a transaction shares with its savepoints. */
-type SharedState = Pick<Tx, 'topics' | 'send' | 'failures'>
+type SharedState = Pick<Tx, 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
 
 const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
 
-function transactionState(): SharedState {
+function transactionState({ databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings): SharedState {
   const failures: unknown[] = []
-  return { failures, topics: new Set(), send: (write) => void write.catch((error) => failures.push(error)) }
+  return {
+    failures,
+    timeoutSeconds,
+    topics: new Set(),
+    send: (write) => void write.catch((error) => failures.push(error)),
+  }
 }
 
 export function isRetryable(error: unknown): boolean {
@@ -101,13 +108,13 @@ export function connect(url: string, settings: ConnectionSettings): Database {
     announcements,
     atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
       orm.$client.begin('isolation level repeatable read read only', (sql) =>
-        work(inTransaction(sql, transactionState())),
+        work(inTransaction(sql, transactionState(settings))),
       ) as Promise<T>,
     sql: orm.$client,
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
       for (let attempt = 1; ; attempt++) {
-        const state = transactionState()
+        const state = transactionState(settings)
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
           const result = await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql, state)))

@@ -151,3 +151,16 @@ t.test('readers that hang up give their database connections back', async (t) =>
   }
   t.equal((await small.document(id)).length, 2500)
 })
+
+t.test('the database timeout also ends a load of many links', async (t) => {
+  const app = await startApp(t, { SHEAF_DATABASE_TIMEOUT_SECONDS: '2' })
+  const file = await app.upload()
+  const id = await app.collection(Array.from({ length: 4001 }, (_, n) => ({ file: file.id, name: `${n}` })))
+  const empty = () => app.patch(id, [{ op: 'replace', path: '', value: [] }])
+  const blocked = await app.sql.begin(async (sql) => {
+    await sql`lock table links`
+    return empty()
+  })
+  t.match(blocked, { status: 503, body: { code: 'unavailable' } })
+  t.equal((await empty()).body.changes.removed, 4001)
+})
