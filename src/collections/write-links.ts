@@ -1,6 +1,6 @@
 import type { Tx } from '../db/connection.js'
+import { stringifyPaced } from '../patch/long-text.js'
 import type { NetChange } from '../patch/net-change.js'
-import { stringifyPaced } from '../patch/pace.js'
 import { packDelta } from './deltas.js'
 import { collectionTopic, type Head } from './records.js'
 

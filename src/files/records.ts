@@ -1,7 +1,7 @@
 import type { Db, Tx } from '../db/connection.js'
 import { seesCollection, seesFile } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
-import { stringifyPaced } from '../patch/pace.js'
+import { stringifyPaced } from '../patch/long-text.js'
 import { Problem, quote } from '../problems.js'
 import type { Upload } from './intake.js'
 

@@ -4,7 +4,7 @@ import type { Static, TObject, TSchema } from '@sinclair/typebox'
 import type { Db, Tx } from '../db/connection.js'
 import type { Upload } from '../files/intake.js'
 import type { Caller } from '../keys/caller.js'
-import type { Text } from '../patch/pace.js'
+import type { Text } from '../patch/long-text.js'
 import type { Resources } from '../resources.js'
 import type { Urls } from './urls.js'
 

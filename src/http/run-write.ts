@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto'
 import { attemptId, awaitRecord, record } from '../keys/idempotency.js'
-import { piecesOf } from '../patch/pace.js'
+import { piecesOf } from '../patch/long-text.js'
 import { Problem } from '../problems.js'
 import { preference } from './input/headers.js'
 import { stringifyInput } from './input/json.js'

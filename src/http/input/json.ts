@@ -1,5 +1,6 @@
 import { type Json, roughSize } from '../../patch/json.js'
-import { inOneGo, SHORT_TEXT } from '../../patch/pace.js'
+import { SHORT_TEXT } from '../../patch/long-text.js'
+import { inOneGo } from '../../patch/pace.js'
 import { Problem, quote } from '../../problems.js'
 
 export function bodyTooLarge(maxBytes: number): Problem {
