@@ -218,3 +218,18 @@ t.test('a key is created, shown once and revoked', async (t) => {
   await see('Revoked “Kiosk”')
   t.equal((await app.as(secret).get(`/collections/${id}`)).status, 401)
 })
+
+t.test('long differences and results are drawn a hundred at a time', async (t) => {
+  const id = await collection(...times(130, (n) => `${n}.txt`))
+  const { page, see, button, link } = await openConsole(t, app, `collections/${id}/history`)
+  async function showsTheRest(rows) {
+    await button('Show more (30 left)').waitFor()
+    t.equal(await rows.count(), 100)
+    await button('Show more (30 left)').click()
+    await see('129.txt')
+    t.equal(await rows.count(), 130)
+  }
+  await showsTheRest(page.locator('.changes > li'))
+  await link('See its batch').click()
+  await showsTheRest(page.locator('tbody > tr'))
+})

@@ -7,11 +7,11 @@ import { Action, Filter } from '../parts/controls.js'
 import { type Column, Facts, formatChanges, Table, Time } from '../parts/data.js'
 import { ask } from '../parts/dialog.js'
 import { Empty, Loaded, Page } from '../parts/page.js'
+import { ShowMore } from '../parts/show-more.js'
 import { href, useQuery } from '../router.js'
 import { useSession } from '../session.js'
 import { BatchStatus, batchTitle } from './batches.js'
 
-const DRAWN_AT_ONCE = 100
 const LONGEST_JSON = 20_000
 /** It was sound, but others failed. */
 const NOT_APPLIED = 424
@@ -49,7 +49,6 @@ const COLUMNS: Column<Result>[] = [
 
 function Results({ results, errors, complete }: Batch): VNode {
   const [only] = useQuery('only')
-  const [drawn, setDrawn] = useState(DRAWN_AT_ONCE)
   const rows = only && errors ? results.filter(hasFailed) : results
   return (
     <>
@@ -59,16 +58,13 @@ function Results({ results, errors, complete }: Batch): VNode {
         </div>
       )}
       {rows.length ? (
-        <Table label="Results" rows={rows.slice(0, drawn)} keyOf={({ index }) => index} columns={COLUMNS} />
+        <ShowMore all={rows} look="more">
+          {(drawn) => <Table label="Results" rows={drawn} keyOf={({ index }) => index} columns={COLUMNS} />}
+        </ShowMore>
       ) : (
         <Empty icon={Layers} title={complete ? 'No results' : 'No results yet'}>
           {!complete && 'They appear here as they are saved.'}
         </Empty>
-      )}
-      {rows.length > drawn && (
-        <Action look="more" run={() => setDrawn(drawn + DRAWN_AT_ONCE)}>
-          Show more ({(rows.length - drawn).toLocaleString()} left)
-        </Action>
       )}
     </>
   )

@@ -1,15 +1,13 @@
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
 import type { Link } from '../../../patch/link.js'
 import { formatValue } from '../../shared/format.js'
 import { type Difference, differences } from '../differences.js'
 import { useLoad } from '../loading.js'
-import { Action } from '../parts/controls.js'
 import { Loaded } from '../parts/page.js'
+import { ShowMore } from '../parts/show-more.js'
 import { href } from '../router.js'
 import { useSession } from '../session.js'
 
-const DRAWN_AT_ONCE = 100
 const LONGEST_VALUE = 500
 
 function shorten(value: unknown): string {
@@ -67,7 +65,6 @@ function Change({ difference }: { difference: Difference }): VNode {
 /** How a version differs from the one before it. */
 export function VersionChanges({ id, version, batch }: { id: string; version: number; batch: string | null }): VNode {
   const { isAdmin } = useSession()
-  const [drawn, setDrawn] = useState(DRAWN_AT_ONCE)
   const changes = useLoad(
     async (sheaf, signal) => {
       const read = async (at: number) => (await sheaf.collection(id).read({ version: at, signal })).links as Link[]
@@ -79,16 +76,15 @@ export function VersionChanges({ id, version, batch }: { id: string; version: nu
     <Loaded from={changes}>
       {(all) => (
         <>
-          <ul class="changes" aria-label={`Changes in version ${version}`}>
-            {all.slice(0, drawn).map((difference, index) => (
-              <Change key={index} difference={difference} />
-            ))}
-          </ul>
-          {all.length > drawn && (
-            <Action run={() => setDrawn(drawn + DRAWN_AT_ONCE)}>
-              Show more ({(all.length - drawn).toLocaleString()} left)
-            </Action>
-          )}
+          <ShowMore all={all}>
+            {(drawn) => (
+              <ul class="changes" aria-label={`Changes in version ${version}`}>
+                {drawn.map((difference, index) => (
+                  <Change key={index} difference={difference} />
+                ))}
+              </ul>
+            )}
+          </ShowMore>
           {batch && isAdmin && <a href={href('batches', batch)}>See its batch</a>}
         </>
       )}
