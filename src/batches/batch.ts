@@ -1,5 +1,5 @@
+import type { Json } from '../common/json.js'
 import type { FileRecord, FileRef } from '../files/records.js'
-import type { Json } from '../patch/json.js'
 import type { Link } from '../patch/link.js'
 import type { Counts } from '../patch/net-change.js'
 

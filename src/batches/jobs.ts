@@ -1,6 +1,6 @@
+import { stringifyPaced } from '../common/long-text.js'
 import type { Db, Tx } from '../db/connection.js'
 import { passClaim, releaseClaim } from '../files/claims.js'
-import { stringifyPaced } from '../patch/long-text.js'
 import { type Batch, UNFINISHED } from './batch.js'
 import { saveBatch } from './store.js'
 

@@ -1,4 +1,4 @@
-import { Problem, type ProblemCode, STATUS_OF } from '../problems.js'
+import { Problem, type ProblemCode, STATUS_OF } from '../common/problems.js'
 import type { Failure, Label, Result } from './batch.js'
 
 const NOT_APPLIED: Failure = { code: 'not_applied', detail: 'Not applied, because another part of the request failed.' }

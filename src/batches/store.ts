@@ -1,11 +1,11 @@
 import { and, arrayContains, desc, eq, getTableColumns, gte, inArray, lt, notInArray, or, type SQL } from 'drizzle-orm'
+import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { packArray, unpackArray } from '../db/packing.js'
 import { batches } from '../db/schema.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
-import { Problem, quote } from '../problems.js'
 import { type Batch, UNFINISHED } from './batch.js'
 
 export async function saveBatch({ sql, send }: Tx, batch: Batch): Promise<void> {

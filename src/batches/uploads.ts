@@ -1,7 +1,7 @@
+import { newId } from '../common/ids.js'
 import type { Tx } from '../db/connection.js'
 import type { Upload } from '../files/intake.js'
 import { type FileOptions, insertFiles, newFile } from '../files/records.js'
-import { newId } from '../ids.js'
 import type { Batch } from './batch.js'
 import { saveBatch } from './store.js'
 

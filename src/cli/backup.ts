@@ -1,8 +1,8 @@
 import { join, resolve } from 'node:path'
-import { backUp } from '../operations/backup.js'
-import type { Manifest } from '../operations/backup-folder.js'
-import { storageOf, withDatabase } from '../operations/installation.js'
-import { openBackup, restore } from '../operations/restore.js'
+import { backUp } from '../backup/backup.js'
+import type { Manifest } from '../backup/backup-folder.js'
+import { storageOf, withDatabase } from '../backup/installation.js'
+import { openBackup, restore } from '../backup/restore.js'
 import { operate } from './operate.js'
 import { counted, type Output, print } from './output.js'
 

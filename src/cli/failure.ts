@@ -1,5 +1,5 @@
-import { Problem } from '../problems.js'
-import type { Environment } from '../settings.js'
+import { Problem } from '../common/problems.js'
+import type { Environment } from '../server/settings.js'
 
 interface Failure extends Error {
   code?: string

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander'
-import { VERSION } from '../version.js'
+import { VERSION } from '../common/version.js'
 import { addClientCommands } from './client-commands.js'
 import { EXIT } from './exit.js'
 import { describeFailure } from './failure.js'

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events'
 import { withoutQuery } from '../db/errors.js'
-import { readSettings, type Settings } from '../settings.js'
+import { readSettings, type Settings } from '../server/settings.js'
 import { watchSignals } from './signals.js'
 
 /** Runs an operator's command. A signal asks it to stop, so that it can tidy up and stop the embedded database. */

@@ -1,4 +1,4 @@
-import { readSettings } from '../settings.js'
+import { readSettings } from '../server/settings.js'
 import { watchSignals } from './signals.js'
 import { startMessage } from './start-message.js'
 
@@ -8,7 +8,7 @@ export async function serve(): Promise<void> {
   // A closed terminal or log pipe is no reason to drop requests.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {})
 
-  const { startService } = await import('../service.js')
+  const { startService } = await import('../server/service.js')
   if (stop.isRequested()) return
   const service = await startService(settings)
   if (!stop.isRequested()) console.log(startMessage(settings, service))

@@ -1,5 +1,5 @@
-import { storageOf, withDatabase } from '../operations/installation.js'
-import { type DamagedCollection, type DamagedFile, verify } from '../operations/verify.js'
+import { storageOf, withDatabase } from '../backup/installation.js'
+import { type DamagedCollection, type DamagedFile, verify } from '../backup/verify.js'
 import { operate } from './operate.js'
 import { counted, type Output, print } from './output.js'
 

@@ -1,4 +1,4 @@
-import { clone, mergePatch } from '../patch/json.js'
+import { clone, mergePatch } from '../common/json.js'
 import { merge } from '../patch/merge.js'
 import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'

@@ -1,4 +1,6 @@
 // Only types cross over from the server, and they come from the schemas that check its requests.
+
+export type { Json, JsonObject } from '../common/json.js'
 export type {
   BatchJson as Batch,
   BatchListQueryJson as BatchQuery,
@@ -26,5 +28,4 @@ export type {
   LinkViewJson as Link,
   OperationJson as Operation,
 } from '../http/schemas/link.js'
-export type { Json, JsonObject } from '../patch/json.js'
 export type { PlainOperation } from '../patch/plain-patch.js'

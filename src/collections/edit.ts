@@ -1,9 +1,9 @@
 import type { Label } from '../batches/batch.js'
+import { isObject, type Json } from '../common/json.js'
+import { mapPaced } from '../common/pace.js'
 import type { Row } from '../patch/excerpt.js'
-import { isObject, type Json } from '../patch/json.js'
 import type { Rules } from '../patch/judge.js'
 import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../patch/operation.js'
-import { mapPaced } from '../patch/pace.js'
 import { namePointer } from '../patch/pointer.js'
 
 /** A request to change a collection's links, in the one form that `commit` takes. */

@@ -1,7 +1,7 @@
+import { isId } from '../common/ids.js'
+import { isStorable } from '../common/json.js'
 import type { Tx } from '../db/connection.js'
-import { isId } from '../ids.js'
 import { type Excerpt, excerptOf, isWhole, type Missing, type Row } from '../patch/excerpt.js'
-import { isStorable } from '../patch/json.js'
 import { allRows, byPosition, countsBetween, numberedNames, rowsAtRanks, selectedRows } from './link-rows.js'
 import type { Head } from './records.js'
 

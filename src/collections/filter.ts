@@ -1,6 +1,6 @@
+import { member } from '../common/json.js'
 import type { Db } from '../db/connection.js'
 import type { KeyedLink } from '../patch/excerpt.js'
-import { member } from '../patch/json.js'
 import { nameKey } from '../patch/names.js'
 
 /** A slice of a collection. Its parts must all hold. */

@@ -1,11 +1,11 @@
 import { and, asc, eq, gt, inArray, sql } from 'drizzle-orm'
+import { fitsInBytes, isStorable, type JsonObject } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { collections } from '../db/schema.js'
 import type { Caller } from '../keys/caller.js'
-import { fitsInBytes, isStorable, type JsonObject } from '../patch/json.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
-import { Problem, quote } from '../problems.js'
 
 export type Collection = typeof collections.$inferSelect
 

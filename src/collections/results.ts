@@ -1,10 +1,10 @@
 import type { Label, Result, TakenFile } from '../batches/batch.js'
+import { mapPaced } from '../common/pace.js'
 import type { ReleasedFile } from '../files/lookup.js'
 import { type FileRecord, type FileRef, toRef } from '../files/records.js'
 import type { Effect, FileMove } from '../patch/editor.js'
 import type { Link } from '../patch/link.js'
 import { linkIn, type NetChange } from '../patch/net-change.js'
-import { mapPaced } from '../patch/pace.js'
 import { namePointer } from '../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
 

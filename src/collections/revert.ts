@@ -1,5 +1,5 @@
+import { Problem, quote } from '../common/problems.js'
 import { isLinkable, lockFiles } from '../files/lookup.js'
-import { Problem, quote } from '../problems.js'
 import type { Edit } from './edit.js'
 import { NO_FILTER } from './filter.js'
 import { readRows } from './read-document.js'

@@ -3,7 +3,7 @@ import type { Upload } from '../files/intake.js'
 import type { FileOptions } from '../files/records.js'
 import type { Caller } from '../keys/caller.js'
 import type { FileIdOfUrl } from '../patch/operation.js'
-import type { Limits } from '../settings.js'
+import type { Limits } from '../server/settings.js'
 
 /** The request that a write is part of. */
 export interface WriteContext {

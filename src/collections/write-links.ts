@@ -1,5 +1,5 @@
+import { stringifyPaced } from '../common/long-text.js'
 import type { Tx } from '../db/connection.js'
-import { stringifyPaced } from '../patch/long-text.js'
 import type { NetChange } from '../patch/net-change.js'
 import { packDelta } from './deltas.js'
 import { collectionTopic, type Head } from './records.js'

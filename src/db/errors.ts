@@ -1,5 +1,5 @@
 import { DrizzleQueryError } from 'drizzle-orm'
-import { Problem } from '../problems.js'
+import { Problem } from '../common/problems.js'
 
 /** drizzle's wrapper repeats the query's parameters in its message, which must stay out of logs. */
 export function withoutQuery(error: unknown): unknown {

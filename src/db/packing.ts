@@ -1,7 +1,7 @@
 import { pipeline } from 'node:stream/promises'
 import { promisify } from 'node:util'
 import { createGzip, gunzip } from 'node:zlib'
-import { type Convert, joinIfShort, jsonPieces } from '../patch/long-text.js'
+import { type Convert, joinIfShort, jsonPieces } from '../common/long-text.js'
 
 // An array is stored as JSON, or if long as its gzip in base64. Megabytes of text would hold up the process while they
 // are joined and sent, whereas zlib takes them piece by piece, on another thread.

@@ -11,8 +11,8 @@ import {
   text,
   timestamp,
 } from 'drizzle-orm/pg-core'
+import type { JsonObject } from '../common/json.js'
 import type { Access } from '../keys/caller.js'
-import type { JsonObject } from '../patch/json.js'
 import type { Counts } from '../patch/net-change.js'
 
 /** Text that sorts by its bytes, whatever the database's locale. */

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { newId } from '../common/ids.js'
+import { Problem } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
-import { newId } from '../ids.js'
-import { Problem } from '../problems.js'
 import type { Storage } from '../storage/storage.js'
 
 // Equal bytes are stored once, so removing them races with uploading them again. Each side commits a claim on the hash

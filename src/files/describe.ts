@@ -1,7 +1,7 @@
 import contentType from 'content-type'
 import mimeTypes from 'mime-types'
-import { fitsInBytes, isStorable } from '../patch/json.js'
-import { Problem, quote } from '../problems.js'
+import { fitsInBytes, isStorable } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 
 export const UNKNOWN_TYPE = 'application/octet-stream'
 

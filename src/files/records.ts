@@ -1,8 +1,8 @@
+import { stringifyPaced } from '../common/long-text.js'
+import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { seesCollection, seesFile } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
-import { stringifyPaced } from '../patch/long-text.js'
-import { Problem, quote } from '../problems.js'
 import type { Upload } from './intake.js'
 
 /** What it takes to write a file's URLs. */

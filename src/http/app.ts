@@ -7,8 +7,8 @@ import fastify, {
   type HTTPMethods,
   LogController,
 } from 'fastify'
-import { Problem } from '../problems.js'
-import type { Resources } from '../resources.js'
+import { Problem } from '../common/problems.js'
+import type { Resources } from '../server/resources.js'
 import { encodeRawBytes, manageConnections } from './connections.js'
 import { registerConsole } from './console.js'
 import { registerCors } from './cors.js'

@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { collectionNotFound } from '../collections/records.js'
+import { Problem } from '../common/problems.js'
 import { requireAccess, requireUnscoped, seesCollection } from '../keys/access.js'
 import { type Caller, NOBODY, ROOT } from '../keys/caller.js'
 import { sameSecret } from '../keys/signer.js'
 import { findCaller } from '../keys/store.js'
-import { Problem } from '../problems.js'
-import type { Resources } from '../resources.js'
+import type { Resources } from '../server/resources.js'
 import type { Call, Route } from './route.js'
 import type { Urls } from './urls.js'
 

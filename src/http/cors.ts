@@ -1,6 +1,6 @@
 import cors from '@fastify/cors'
 import type { FastifyInstance } from 'fastify'
-import type { Settings } from '../settings.js'
+import type { Settings } from '../server/settings.js'
 import { METHODS } from './route.js'
 
 const READABLE = [

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { type IncomingHttpHeaders, STATUS_CODES } from 'node:http'
 import type { Result } from '../batches/batch.js'
-import type { Problem } from '../problems.js'
+import type { Problem } from '../common/problems.js'
 import type { Answer } from './route.js'
 
 class Html {

@@ -1,4 +1,4 @@
-import { Problem } from '../problems.js'
+import { Problem } from '../common/problems.js'
 import type { Answer, Call } from './route.js'
 
 export const DEFAULT_LIMIT = 100

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import { type Filter, filterOf, isFiltered, NO_FILTER } from '../collections/filter.js'
 import type { Head } from '../collections/records.js'
-import { Problem } from '../problems.js'
+import { Problem } from '../common/problems.js'
 import { hasTag } from './input/headers.js'
 import type { Call } from './route.js'
 

@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import type { Readable } from 'node:stream'
 import type { Static, TObject, TSchema } from '@sinclair/typebox'
+import type { Text } from '../common/long-text.js'
 import type { Db, Tx } from '../db/connection.js'
 import type { Upload } from '../files/intake.js'
 import type { Caller } from '../keys/caller.js'
-import type { Text } from '../patch/long-text.js'
-import type { Resources } from '../resources.js'
+import type { Resources } from '../server/resources.js'
 import type { Urls } from './urls.js'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE'] as const

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
-import type { Settings } from '../settings.js'
+import type { Settings } from '../server/settings.js'
 import { deleteHeaders } from './delete-headers.js'
 import type { Answer } from './route.js'
 

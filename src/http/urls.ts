@@ -1,7 +1,7 @@
+import { Problem } from '../common/problems.js'
 import type { FileRef } from '../files/records.js'
 import { baseName, toValidName } from '../patch/names.js'
-import { Problem } from '../problems.js'
-import type { Resources } from '../resources.js'
+import type { Resources } from '../server/resources.js'
 
 /** What a deletion URL may do: take the file out of any collection, or of its uploader's only, or of none. */
 const DELETE_POWERS = ['unlink', 'scoped', 'if-spare'] as const

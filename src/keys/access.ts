@@ -1,5 +1,5 @@
+import { Problem } from '../common/problems.js'
 import type { Db } from '../db/connection.js'
-import { Problem } from '../problems.js'
 import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
 
 // Every rule on what a key may do. http/auth.ts applies those that depend only on the route.

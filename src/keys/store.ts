@@ -1,10 +1,10 @@
 import { hash, randomBytes } from 'node:crypto'
 import { and, desc, eq, lt, sql as ormSql } from 'drizzle-orm'
+import { newId } from '../common/ids.js'
+import { fitsInBytes } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { keys } from '../db/schema.js'
-import { newId } from '../ids.js'
-import { fitsInBytes } from '../patch/json.js'
-import { Problem, quote } from '../problems.js'
 import { type Access, type Caller, ROOT } from './caller.js'
 
 // A key's row is never deleted: the deletion URLs that it was given go on needing its scope.

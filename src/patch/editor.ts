@@ -1,6 +1,6 @@
-import { Problem, quote } from '../problems.js'
+import { clone, type Json } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import { addAt, readAt, removeAt, replaceAt } from './inside-link.js'
-import { clone, type Json } from './json.js'
 import { nameKey } from './names.js'
 import type { Location, Target } from './operation.js'
 import type { Shorthands } from './shorthands.js'

@@ -1,5 +1,5 @@
-import { Problem, quote } from '../problems.js'
-import { isObject, type Json, member, setMember } from './json.js'
+import { isObject, type Json, member, setMember } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import { MEMBERS_HINT } from './link.js'
 import { formatPointer, parseIndex } from './pointer.js'
 

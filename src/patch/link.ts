@@ -1,5 +1,5 @@
-import { Problem, type ProblemCode, quote } from '../problems.js'
-import { fitsInBytes, isObject, isStorable, type Json, type JsonObject, roughSize } from './json.js'
+import { fitsInBytes, isObject, isStorable, type Json, type JsonObject, roughSize } from '../common/json.js'
+import { Problem, type ProblemCode, quote } from '../common/problems.js'
 import { nameFault } from './names.js'
 
 export type Link = { file: string; name: string; meta: JsonObject }

@@ -1,4 +1,4 @@
-import { fitsInBytes } from './json.js'
+import { fitsInBytes } from '../common/json.js'
 
 /** Names are stored as sent and compared in this form. */
 export function nameKey(name: string): string {

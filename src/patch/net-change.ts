@@ -1,8 +1,8 @@
+import { equal, type JsonObject } from '../common/json.js'
+import { eachPaced, mapPaced } from '../common/pace.js'
 import type { KeyedLink, Row } from './excerpt.js'
-import { equal, type JsonObject } from './json.js'
 import type { Link } from './link.js'
 import { markLongestRun } from './longest-run.js'
-import { eachPaced, mapPaced } from './pace.js'
 import { LONGEST_POSITION, positionsBetween } from './positions.js'
 import { Gap, type Slot } from './slot.js'
 

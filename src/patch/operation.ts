@@ -1,5 +1,5 @@
-import { Problem, quote } from '../problems.js'
-import { isObject, type Json, type JsonObject } from './json.js'
+import { isObject, type Json, type JsonObject } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import { nameKey } from './names.js'
 import { parseIndex, parsePointer } from './pointer.js'
 

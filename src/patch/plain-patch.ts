@@ -1,7 +1,7 @@
+import { equal, isObject, type Json, member } from '../common/json.js'
+import { eachPaced } from '../common/pace.js'
 import type { Row } from './excerpt.js'
-import { equal, isObject, type Json, member } from './json.js'
 import type { Link } from './link.js'
-import { eachPaced } from './pace.js'
 import { formatPointer } from './pointer.js'
 
 /** RFC 6902, with no extension. */

@@ -1,6 +1,6 @@
-import { Problem, quote } from '../problems.js'
+import { isObject, type Json, type JsonObject } from '../common/json.js'
+import { Problem, quote } from '../common/problems.js'
 import { isWhole } from './excerpt.js'
-import { isObject, type Json, type JsonObject } from './json.js'
 import { nameKey, numberedName, toValidName } from './names.js'
 import type { Slot } from './slot.js'
 import type { WorkingDocument } from './working-document.js'

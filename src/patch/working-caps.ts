@@ -1,5 +1,5 @@
-import { Problem } from '../problems.js'
-import { type Json, roughSize } from './json.js'
+import { type Json, roughSize } from '../common/json.js'
+import { Problem } from '../common/problems.js'
 import type { LinkLimits } from './link.js'
 import type { Slot } from './slot.js'
 

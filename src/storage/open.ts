@@ -1,4 +1,4 @@
-import type { Settings } from '../settings.js'
+import type { Settings } from '../server/settings.js'
 import { DiskStorage } from './disk.js'
 import type { Storage } from './storage.js'
 

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import { Problem } from '../problems.js'
+import { Problem } from '../common/problems.js'
 
 /** Both ends are included, as in HTTP. */
 export interface ByteRange {

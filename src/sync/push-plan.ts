@@ -1,5 +1,5 @@
 import type { Operation } from '../client/index.js'
-import { groupBy } from '../patch/group-by.js'
+import { groupBy } from '../common/group-by.js'
 import { baseName, nameKey } from '../patch/names.js'
 import { namePointer } from '../patch/pointer.js'
 import { type Comparison, compare } from './compare.js'

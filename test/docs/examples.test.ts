@@ -1,7 +1,7 @@
 import { copyFile, readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
-import { STATUS_OF } from '../../src/problems.js'
+import { STATUS_OF } from '../../src/common/problems.js'
 import { ROOT, run, SHEAF, serve, tempFolder } from '../support/process.js'
 import { names } from '../support/state.js'
 

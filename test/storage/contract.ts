@@ -1,6 +1,6 @@
 import { createCipheriv, hash, randomUUID } from 'node:crypto'
 import { buffer } from 'node:stream/consumers'
-import { Problem } from '../../src/problems.js'
+import { Problem } from '../../src/common/problems.js'
 
 export const MiB = 1024 * 1024
 export const sha256 = (bytes) => hash('sha256', bytes)

@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers'
 import t from 'tap'
-import { readSettings } from '../../src/settings.js'
+import { readSettings } from '../../src/server/settings.js'
 import { openStorage } from '../../src/storage/open.js'
 import { createBucket, skipS3 as skip } from '../support/s3.js'
 import { MiB, noise, sha256, storageContract, store } from './contract.js'

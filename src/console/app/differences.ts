@@ -1,4 +1,4 @@
-import { equal, type Json, member } from '../../patch/json.js'
+import { equal, type Json, member } from '../../common/json.js'
 import type { Link } from '../../patch/link.js'
 import { markLongestRun } from '../../patch/longest-run.js'
 import { matchLinks } from '../../patch/merge/tracks.js'

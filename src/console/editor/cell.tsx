@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
 import { useRef } from 'preact/hooks'
 import type { Entry } from '../../client/index.js'
-import { equal, member } from '../../patch/json.js'
+import { equal, member } from '../../common/json.js'
 import { formatValue } from '../shared/format.js'
 import type { EditorModel } from './model.js'
 import { type Column, NAME } from './paste.js'

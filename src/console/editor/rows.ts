@@ -1,5 +1,5 @@
 import type { Draft, Entry, Json } from '../../client/index.js'
-import { member, setMember } from '../../patch/json.js'
+import { member, setMember } from '../../common/json.js'
 import { type Column, NAME } from './paste.js'
 
 /** A draft as the editor lists it: a removed link keeps its row, so that it can be taken back. */

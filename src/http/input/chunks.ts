@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { Problem } from '../../problems.js'
+import { Problem } from '../../common/problems.js'
 
 function stalled(seconds: number): Problem {
   const detail = `No part of the body arrived for ${seconds} s, so the request was given up. Nothing was saved.`

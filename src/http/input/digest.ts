@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import { Problem } from '../../problems.js'
+import { Problem } from '../../common/problems.js'
 
 const ALGORITHMS = new Map([
   ['sha-256', 'sha256'],

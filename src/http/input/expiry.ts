@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
+import { Problem } from '../../common/problems.js'
 import { DAY_MS } from '../../files/expiry.js'
 import type { FileOptions } from '../../files/records.js'
-import { Problem } from '../../problems.js'
 
 function wholeNumber(headers: IncomingHttpHeaders, name: string, most: number): number | null {
   const given = headers[name.toLowerCase()]?.toString()

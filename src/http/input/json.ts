@@ -1,7 +1,7 @@
-import { type Json, roughSize } from '../../patch/json.js'
-import { SHORT_TEXT } from '../../patch/long-text.js'
-import { inOneGo } from '../../patch/pace.js'
-import { Problem, quote } from '../../problems.js'
+import { type Json, roughSize } from '../../common/json.js'
+import { SHORT_TEXT } from '../../common/long-text.js'
+import { inOneGo } from '../../common/pace.js'
+import { Problem, quote } from '../../common/problems.js'
 
 export function bodyTooLarge(maxBytes: number): Problem {
   return new Problem('body_too_large', `The JSON is larger than the limit of ${maxBytes} bytes. Split the request.`)

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream'
 import { Busboy, type BusboyInstance } from '@fastify/busboy'
 import pLimit from 'p-limit'
+import type { Json } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
 import type { Intake, Upload } from '../../files/intake.js'
-import type { Json } from '../../patch/json.js'
-import { Problem, quote } from '../../problems.js'
-import type { Limits } from '../../settings.js'
+import type { Limits } from '../../server/settings.js'
 import { readJson } from './json.js'
 
 const PARTS_AT_ONCE = 16

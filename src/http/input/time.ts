@@ -1,4 +1,4 @@
-import { Problem, type ProblemCode, quote } from '../../problems.js'
+import { Problem, type ProblemCode, quote } from '../../common/problems.js'
 
 // An unescaped "+" in a query arrives as a space.
 const ISO_TIME = /^([1-9]\d{3}-\d\d-\d\d)(?:(T\d\d:\d\d(?::\d\d(?:\.\d+)?)?)(Z|[-+ ]\d\d:\d\d))?$/

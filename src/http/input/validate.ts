@@ -1,7 +1,7 @@
 import type { TObject, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject } from 'ajv'
-import { isStorable } from '../../patch/json.js'
-import { Problem, quote } from '../../problems.js'
+import { isStorable } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
 
 // A URL holds only text, so its values are converted. A body's never are.
 const forUrls = new Ajv({

@@ -4,10 +4,10 @@ import { filterOf, isFiltered } from '../../collections/filter.js'
 import { readRows } from '../../collections/read-document.js'
 import type { Head } from '../../collections/records.js'
 import { replaceEdit } from '../../collections/replace-edit.js'
+import type { Json } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
 import { linksTo } from '../../files/lookup.js'
-import type { Json } from '../../patch/json.js'
 import { nameKey } from '../../patch/names.js'
-import { Problem, quote } from '../../problems.js'
 import { batchOrPage } from '../batch-page.js'
 import {
   baseQuery,

@@ -10,9 +10,9 @@ import {
   lockCollections,
   updateCollection,
 } from '../../collections/records.js'
+import { type JsonObject, mergePatch, roughSize } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
-import { type JsonObject, mergePatch, roughSize } from '../../patch/json.js'
-import { Problem, quote } from '../../problems.js'
 import { listPage, readCursor } from '../paging.js'
 import { checkPreconditions, refuseOverwrite, versionHeaders } from '../preconditions.js'
 import { presentCollection } from '../present.js'

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { Problem } from '../../problems.js'
+import { Problem } from '../../common/problems.js'
 import { route } from '../route.js'
 import { oneOf } from '../schemas/common.js'
 

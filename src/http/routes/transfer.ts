@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import { commitUploads } from '../../batches/uploads.js'
-import { Problem, quote } from '../../problems.js'
+import { Problem, quote } from '../../common/problems.js'
 import { presentFile } from '../present.js'
 import { type Answer, type Route, route, type WriteCall } from '../route.js'
 import { deleteUrlHeaders, text, url } from '../schemas/common.js'

@@ -1,6 +1,6 @@
 import { type Static, type TSchema, Type } from '@sinclair/typebox'
 import { BATCH_STATUSES } from '../../batches/batch.js'
-import { type ProblemCode, STATUS_OF } from '../../problems.js'
+import { type ProblemCode, STATUS_OF } from '../../common/problems.js'
 import { AnyJson, count, flag, oneOf, optional, pageQuery, text, time, url } from './common.js'
 import { FileSchema } from './file.js'
 import { LinkSchema } from './link.js'

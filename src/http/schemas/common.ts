@@ -1,5 +1,5 @@
 import { type SchemaOptions, type TSchema, Type } from '@sinclair/typebox'
-import type { Json, JsonObject } from '../../patch/json.js'
+import type { Json, JsonObject } from '../../common/json.js'
 
 export const optional = Type.Optional
 export const text = (description: string, options: SchemaOptions = {}) => Type.String({ description, ...options })

@@ -1,8 +1,8 @@
-import { groupBy } from '../group-by.js'
-import type { Json } from '../json.js'
+import { groupBy } from '../../common/group-by.js'
+import type { Json } from '../../common/json.js'
+import { eachPaced, mapPaced } from '../../common/pace.js'
 import type { Link } from '../link.js'
 import { nameKey } from '../names.js'
-import { eachPaced, mapPaced } from '../pace.js'
 
 export type Side = 'theirs' | 'yours'
 export const SIDES = ['theirs', 'yours'] as const

@@ -1,4 +1,4 @@
-import { equal, isObject, type Json, type JsonObject, member, setMember } from '../json.js'
+import { equal, isObject, type Json, type JsonObject, member, setMember } from '../../common/json.js'
 import type { Link } from '../link.js'
 import { formatPointer } from '../pointer.js'
 import type { Report, Side, Track } from './tracks.js'

@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
-import { countJobs } from './batches/jobs.js'
-import type { Database } from './db/connection.js'
+import { countJobs } from '../batches/jobs.js'
+import type { Database } from '../db/connection.js'
 
 /** One instance's Prometheus metrics. No label holds an id, so their number stays small. */
 export function createMetrics(database: Database) {

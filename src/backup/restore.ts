@@ -1,6 +1,6 @@
+import { newId } from '../common/ids.js'
 import type { Database, Db, Tx } from '../db/connection.js'
 import { checkedLevel, migrate, migrateTo } from '../db/migrate.js'
-import { newId } from '../ids.js'
 import type { Storage } from '../storage/storage.js'
 import { BackupFolder, BLOB_LIST, blobFile, type Listing, type Manifest, tableFile } from './backup-folder.js'
 import { copyIn, prepareForCopy } from './copy.js'

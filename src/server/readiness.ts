@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Database } from './db/connection.js'
-import { newId } from './ids.js'
-import type { Storage } from './storage/storage.js'
+import { newId } from '../common/ids.js'
+import type { Database } from '../db/connection.js'
+import type { Storage } from '../storage/storage.js'
 
 const TIMEOUT_MS = 4000
 

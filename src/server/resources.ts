@@ -1,8 +1,8 @@
-import type { Database } from './db/connection.js'
-import type { Signer } from './keys/signer.js'
+import type { Database } from '../db/connection.js'
+import type { Signer } from '../keys/signer.js'
+import type { Storage } from '../storage/storage.js'
 import type { Metrics } from './metrics.js'
 import type { Settings } from './settings.js'
-import type { Storage } from './storage/storage.js'
 
 /** What a running instance is made of. */
 export interface Resources {

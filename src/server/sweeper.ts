@@ -1,9 +1,9 @@
-import { deleteExpiredBatches } from './batches/store.js'
-import { deleteExpiredVersions } from './collections/history.js'
-import { sweepBytes } from './files/claims.js'
-import { deleteExpiredFiles } from './files/expiry.js'
-import { collectTemporaryFiles } from './files/temporary.js'
-import { deleteExpiredRecords } from './keys/idempotency.js'
+import { deleteExpiredBatches } from '../batches/store.js'
+import { deleteExpiredVersions } from '../collections/history.js'
+import { sweepBytes } from '../files/claims.js'
+import { deleteExpiredFiles } from '../files/expiry.js'
+import { collectTemporaryFiles } from '../files/temporary.js'
+import { deleteExpiredRecords } from '../keys/idempotency.js'
 import type { Resources } from './resources.js'
 
 /** One pass of clean-up. A step that fails does not keep the others from running; its error is thrown at the end. */

@@ -1,7 +1,7 @@
+import { newId } from '../common/ids.js'
+import { repeat } from '../common/repeat.js'
 import type { Db } from '../db/connection.js'
 import { releaseClaim } from '../files/claims.js'
-import { newId } from '../ids.js'
-import { repeat } from '../repeat.js'
 
 /** After a crash, deleted bytes stay this much longer. */
 const LEASE_SECONDS = 3600

@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises'
 import { connect, type Database } from '../db/connection.js'
 import { checkVersion, locateCluster } from '../db/embedded/cluster.js'
 import { findEmbedded, startEmbedded } from '../db/embedded.js'
-import type { Settings } from '../settings.js'
+import type { Settings } from '../server/settings.js'
 import { openStorage } from '../storage/open.js'
 import type { Storage } from '../storage/storage.js'
 
