@@ -1,7 +1,7 @@
 import type { Json } from '../common/json.js'
 import type { FileRecord, FileRef } from '../files/records.js'
+import type { Counts } from '../patch/diff/net-change.js'
 import type { Link } from '../patch/link.js'
-import type { Counts } from '../patch/net-change.js'
 
 /** How a request named an operation. */
 export interface Label {

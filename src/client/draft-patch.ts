@@ -1,6 +1,6 @@
-import { markLongestRun } from '../patch/longest-run.js'
+import { markLongestRun } from '../patch/diff/longest-run.js'
+import { diffValues } from '../patch/diff/plain-patch.js'
 import { nameKey } from '../patch/names.js'
-import { diffValues } from '../patch/plain-patch.js'
 import { namePointer } from '../patch/pointer.js'
 import { type Entry, plainLink } from './entry.js'
 import type { Link, Operation } from './types.js'

@@ -1,5 +1,5 @@
 import { clone, mergePatch } from '../common/json.js'
-import { merge } from '../patch/merge.js'
+import { merge } from '../patch/merge/merge.js'
 import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
 import type { CollectionHandle, EditOptions, Snapshot } from './collection.js'

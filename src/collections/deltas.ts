@@ -3,9 +3,9 @@ import { eachPaced, mapPaced } from '../common/pace.js'
 import { Problem } from '../common/problems.js'
 import type { Db } from '../db/connection.js'
 import { packArray, unpackArray } from '../db/packing.js'
+import type { NetChange } from '../patch/diff/net-change.js'
 import type { Row } from '../patch/excerpt.js'
 import { nameKey } from '../patch/names.js'
-import type { NetChange } from '../patch/net-change.js'
 import type { Head } from './records.js'
 
 /** The stored form of a row in a version's delta. Released databases hold it, so it can only be extended. */

@@ -1,8 +1,8 @@
 import type { Label } from '../batches/batch.js'
 import { isObject, type Json } from '../common/json.js'
 import { mapPaced } from '../common/pace.js'
+import type { Rules } from '../patch/evaluate/judge.js'
 import type { Row } from '../patch/excerpt.js'
-import type { Rules } from '../patch/judge.js'
 import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../patch/operation.js'
 import { namePointer } from '../patch/pointer.js'
 

@@ -1,6 +1,6 @@
 import { stringifyPaced } from '../common/long-text.js'
 import type { Tx } from '../db/connection.js'
-import type { NetChange } from '../patch/net-change.js'
+import type { NetChange } from '../patch/diff/net-change.js'
 import { packDelta } from './deltas.js'
 import { collectionTopic, type Head } from './records.js'
 

@@ -13,7 +13,7 @@ import {
 } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../common/json.js'
 import type { Access } from '../keys/caller.js'
-import type { Counts } from '../patch/net-change.js'
+import type { Counts } from '../patch/diff/net-change.js'
 
 /** Text that sorts by its bytes, whatever the database's locale. */
 const bytewise = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' })

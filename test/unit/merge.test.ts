@@ -1,6 +1,6 @@
 import assert from 'node:assert'
 import t from 'tap'
-import { merge } from '../../src/patch/merge.js'
+import { merge } from '../../src/patch/merge/merge.js'
 import { dice } from '../support/history.js'
 import { checkMerge, FILES_NEEDED, randomSides } from '../support/random-merges.js'
 import { times } from '../support/state.js'

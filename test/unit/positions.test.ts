@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import t from 'tap'
+import { Node, Sequence } from '../../src/patch/evaluate/sequence.js'
 import { positionsBetween } from '../../src/patch/positions.js'
-import { Node, Sequence } from '../../src/patch/sequence.js'
 
 const insert = (positions, index, count = 1) =>
   positions.splice(index, 0, ...positionsBetween(positions[index - 1] ?? null, positions[index] ?? null, count))

@@ -1,6 +1,6 @@
 import { equal, type Json, member } from '../../common/json.js'
+import { markLongestRun } from '../../patch/diff/longest-run.js'
 import type { Link } from '../../patch/link.js'
-import { markLongestRun } from '../../patch/longest-run.js'
 import { matchLinks } from '../../patch/merge/tracks.js'
 
 /** What happened to one link between two versions. */

@@ -1,5 +1,5 @@
+import { markLongestRun } from '../diff/longest-run.js'
 import type { Link } from '../link.js'
-import { markLongestRun } from '../longest-run.js'
 import { type Report, SIDES, type Side, type Track } from './tracks.js'
 import { reportRemoval } from './values.js'
 

@@ -1,8 +1,8 @@
-import { eachPaced } from '../common/pace.js'
-import { Problem, quote } from '../common/problems.js'
-import { type Excerpt, isWhole, type Missing, type Row } from './excerpt.js'
-import { nameKey } from './names.js'
-import type { Target } from './operation.js'
+import { eachPaced } from '../../common/pace.js'
+import { Problem, quote } from '../../common/problems.js'
+import { type Excerpt, isWhole, type Missing, type Row } from '../excerpt.js'
+import { nameKey } from '../names.js'
+import type { Target } from '../operation.js'
 import { Sequence } from './sequence.js'
 import { Gap, Slot, SlotIndex } from './slot.js'
 

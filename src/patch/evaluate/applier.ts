@@ -1,13 +1,13 @@
-import { clone, equal, type Json } from '../common/json.js'
-import { Problem } from '../common/problems.js'
-import { Editor, type Effect, type Place } from './editor.js'
+import { clone, equal, type Json } from '../../common/json.js'
+import { Problem } from '../../common/problems.js'
+import type { Location, Operation } from '../operation.js'
+import { startsWith } from '../pointer.js'
 import { readAt } from './inside-link.js'
-import type { Location, Operation } from './operation.js'
-import { startsWith } from './pointer.js'
 import { type FileSource, isReadOnlyMember, type Shorthands } from './shorthands.js'
 import type { Slot } from './slot.js'
 import type { WorkingCaps } from './working-caps.js'
 import type { WorkingDocument } from './working-document.js'
+import { type Effect, type Place, Writer } from './writer.js'
 
 type Of<Op> = Operation & { op: Op }
 
@@ -25,7 +25,7 @@ const intoItself = (): Problem =>
 
 /** The six operations of RFC 6902, on a working document. One that throws has changed nothing. */
 export class Applier {
-  private readonly editor: Editor
+  private readonly writer: Writer
 
   constructor(
     private readonly document: WorkingDocument,
@@ -33,7 +33,7 @@ export class Applier {
     private readonly files: FileSource,
     private readonly caps: WorkingCaps,
   ) {
-    this.editor = new Editor(document, shorthands, caps)
+    this.writer = new Writer(document, shorthands, caps)
   }
 
   apply(operation: Operation, index: number): Effect {
@@ -57,11 +57,11 @@ export class Applier {
       case 'replace': {
         const source = { operation: index, valuePointer: '/value' }
         if (operation.op === 'add' && target?.kind === 'name' && !inner.length)
-          return this.editor.setByName(target, operation.value, source)
-        return this.editor.write(operation.op, operation.path, operation.value, source)
+          return this.writer.setByName(target, operation.value, source)
+        return this.writer.write(operation.op, operation.path, operation.value, source)
       }
       case 'remove':
-        if (target) return this.editor.take(this.document.find(target), inner, index)
+        if (target) return this.writer.take(this.document.find(target), inner, index)
         throw new Problem('invalid_link', 'The document itself cannot be removed. To empty it, replace it with [].')
       case 'test':
         return this.test(operation.path, operation.value)
@@ -100,7 +100,7 @@ export class Applier {
     const { target } = from
     const value = target ? blaming('/from', () => readAt(this.document.find(target).value, from.inner)) : this.values()
     if (this.caps.charge(value) > this.caps.linkSize) throw this.caps.tooLarge()
-    return this.editor.write('add', path, clone(value), { operation })
+    return this.writer.write('add', path, clone(value), { operation })
   }
 
   private move({ from, path }: Of<'move' | 'copy'>, operation: number): Effect {
@@ -121,15 +121,15 @@ export class Applier {
       return {}
     }
     if (target && !from.inner.length && !path.inner.length) {
-      this.editor.take(slot, [], operation, () => {
-        this.editor.insert(target, place.slot, slot)
+      this.writer.take(slot, [], operation, () => {
+        this.writer.insert(target, place.slot, slot)
         return {}
       })
       return { touched: slot }
     }
     this.caps.charge(value)
-    return this.editor.take(slot, from.inner, operation, (taken) =>
-      this.editor.write('add', place, taken, { operation }),
+    return this.writer.take(slot, from.inner, operation, (taken) =>
+      this.writer.write('add', place, taken, { operation }),
     )
   }
 }

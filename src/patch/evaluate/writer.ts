@@ -1,8 +1,8 @@
-import { clone, type Json } from '../common/json.js'
-import { Problem, quote } from '../common/problems.js'
+import { clone, type Json } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
+import { nameKey } from '../names.js'
+import type { Location, Target } from '../operation.js'
 import { addAt, readAt, removeAt, replaceAt } from './inside-link.js'
-import { nameKey } from './names.js'
-import type { Location, Target } from './operation.js'
 import type { Shorthands } from './shorthands.js'
 import { Slot, type Write } from './slot.js'
 import type { WorkingCaps } from './working-caps.js'
@@ -48,7 +48,7 @@ function fileIn(slot: Slot): FileMove | undefined {
 }
 
 /** The writes that operations are made of. Each either happens in full or throws having changed nothing. */
-export class Editor {
+export class Writer {
   private lastPlaced: Slot | undefined
 
   constructor(

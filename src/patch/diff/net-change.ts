@@ -1,10 +1,10 @@
-import { equal, type JsonObject } from '../common/json.js'
-import { eachPaced, mapPaced } from '../common/pace.js'
-import type { KeyedLink, Row } from './excerpt.js'
-import type { Link } from './link.js'
+import { equal, type JsonObject } from '../../common/json.js'
+import { eachPaced, mapPaced } from '../../common/pace.js'
+import { Gap, type Slot } from '../evaluate/slot.js'
+import type { KeyedLink, Row } from '../excerpt.js'
+import type { Link } from '../link.js'
+import { LONGEST_POSITION, positionsBetween } from '../positions.js'
 import { markLongestRun } from './longest-run.js'
-import { LONGEST_POSITION, positionsBetween } from './positions.js'
-import { Gap, type Slot } from './slot.js'
 
 export interface Counts {
   added: number

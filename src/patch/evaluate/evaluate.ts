@@ -1,15 +1,15 @@
-import { mapPaced } from '../common/pace.js'
-import { Problem } from '../common/problems.js'
+import { mapPaced } from '../../common/pace.js'
+import { Problem } from '../../common/problems.js'
+import { type Excerpt, type Missing, nothingMissing } from '../excerpt.js'
+import type { Operation } from '../operation.js'
 import { Applier } from './applier.js'
-import type { Effect } from './editor.js'
-import { type Excerpt, type Missing, nothingMissing } from './excerpt.js'
 import { type Failures, judge, type Rules } from './judge.js'
 import type { Needs } from './needs.js'
-import type { Operation } from './operation.js'
 import { Shorthands } from './shorthands.js'
 import type { Gap, Slot } from './slot.js'
 import { WorkingCaps } from './working-caps.js'
 import { WorkingDocument } from './working-document.js'
+import type { Effect } from './writer.js'
 
 export interface Patch extends Rules {
   operations: readonly Operation[]

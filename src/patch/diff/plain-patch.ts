@@ -1,8 +1,8 @@
-import { equal, isObject, type Json, member } from '../common/json.js'
-import { eachPaced } from '../common/pace.js'
-import type { Row } from './excerpt.js'
-import type { Link } from './link.js'
-import { formatPointer } from './pointer.js'
+import { equal, isObject, type Json, member } from '../../common/json.js'
+import { eachPaced } from '../../common/pace.js'
+import type { Row } from '../excerpt.js'
+import type { Link } from '../link.js'
+import { formatPointer } from '../pointer.js'
 
 /** RFC 6902, with no extension. */
 export type PlainOperation = { op: 'add' | 'replace'; path: string; value: Json } | { op: 'remove'; path: string }

@@ -1,5 +1,5 @@
-import { isObject, type Json } from '../common/json.js'
-import type { Row } from './excerpt.js'
+import { isObject, type Json } from '../../common/json.js'
+import type { Row } from '../excerpt.js'
 import { Node } from './sequence.js'
 
 /** One operation's write to a slot, kept so that a fault in the final link can be blamed on it. */

@@ -1,7 +1,7 @@
-import { isObject, type Json } from '../common/json.js'
-import { eachPaced } from '../common/pace.js'
-import { nameKey } from './names.js'
-import type { Location, Operation } from './operation.js'
+import { isObject, type Json } from '../../common/json.js'
+import { eachPaced } from '../../common/pace.js'
+import { nameKey } from '../names.js'
+import type { Location, Operation } from '../operation.js'
 
 /** What can be told from the operations alone about the links and files that they touch. */
 export interface Needs {

@@ -1,7 +1,7 @@
-import { isObject, type Json, type JsonObject } from '../common/json.js'
-import { Problem, quote } from '../common/problems.js'
-import { isWhole } from './excerpt.js'
-import { nameKey, numberedName, toValidName } from './names.js'
+import { isObject, type Json, type JsonObject } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
+import { isWhole } from '../excerpt.js'
+import { nameKey, numberedName, toValidName } from '../names.js'
 import type { Slot } from './slot.js'
 import type { WorkingDocument } from './working-document.js'
 

@@ -1,7 +1,7 @@
-import { isObject, type Json, member, setMember } from '../common/json.js'
-import { Problem, quote } from '../common/problems.js'
-import { MEMBERS_HINT } from './link.js'
-import { formatPointer, parseIndex } from './pointer.js'
+import { isObject, type Json, member, setMember } from '../../common/json.js'
+import { Problem, quote } from '../../common/problems.js'
+import { MEMBERS_HINT } from '../link.js'
+import { formatPointer, parseIndex } from '../pointer.js'
 
 // RFC 6902 inside one link. fast-json-patch is not used here: it would need every check below in front of it,
 // and it cannot address a key named `__proto__`.

@@ -1,6 +1,6 @@
-import { type Json, roughSize } from '../common/json.js'
-import { Problem } from '../common/problems.js'
-import type { LinkLimits } from './link.js'
+import { type Json, roughSize } from '../../common/json.js'
+import { Problem } from '../../common/problems.js'
+import type { LinkLimits } from '../link.js'
 import type { Slot } from './slot.js'
 
 export interface PatchLimits extends LinkLimits {

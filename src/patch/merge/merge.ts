@@ -1,9 +1,9 @@
-import { eachPaced } from '../common/pace.js'
-import type { Link } from './link.js'
-import { type MovedLinks, mergeOrder } from './merge/order.js'
-import { type Conflict, type Report, type Side, type Track, trackLinks } from './merge/tracks.js'
-import { mergeLink } from './merge/values.js'
-import { freeName, nameKey } from './names.js'
+import { eachPaced } from '../../common/pace.js'
+import type { Link } from '../link.js'
+import { freeName, nameKey } from '../names.js'
+import { type MovedLinks, mergeOrder } from './order.js'
+import { type Conflict, type Report, type Side, type Track, trackLinks } from './tracks.js'
+import { mergeLink } from './values.js'
 
 export type { Conflict, Track }
 
