@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { PassThrough, type Readable } from 'node:stream'
-import { followVersions } from '../collections/feed.js'
+import { followVersions } from '../collections/history/feed.js'
 import { collectionNotFound, type Head } from '../collections/records.js'
 import { stringifyPaced } from '../common/long-text.js'
 import { seesCollection } from '../keys/access.js'

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { type Filter, filterOf, isFiltered, NO_FILTER } from '../collections/filter.js'
+import { type Filter, filterOf, isFiltered, NO_FILTER } from '../collections/read/filter.js'
 import type { Head } from '../collections/records.js'
 import { Problem } from '../common/problems.js'
 import { hasTag } from './input/headers.js'

@@ -1,4 +1,4 @@
-import type { WriteContext } from '../collections/write-context.js'
+import type { WriteContext } from '../collections/commit/write-context.js'
 import type { FileOptions } from '../files/records.js'
 import { expiryOf } from './input/expiry.js'
 import type { Call, WriteCall } from './route.js'

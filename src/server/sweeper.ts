@@ -1,5 +1,5 @@
 import { deleteExpiredBatches } from '../batches/store.js'
-import { deleteExpiredVersions } from '../collections/history.js'
+import { deleteExpiredVersions } from '../collections/history/history.js'
 import { sweepBytes } from '../files/claims.js'
 import { deleteExpiredFiles } from '../files/expiry.js'
 import { collectTemporaryFiles } from '../files/temporary.js'

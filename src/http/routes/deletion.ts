@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { deleteFiles } from '../../collections/delete-files.js'
+import { deleteFiles } from '../../collections/commit/delete-files.js'
 import { linksTo } from '../../files/lookup.js'
 import { fileNotFound, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
-import { patchEdit, unlinkEdit } from '../../collections/edit.js'
-import { findLink } from '../../collections/link-rows.js'
+import { patchEdit, unlinkEdit } from '../../collections/commit/edit.js'
+import { findLink } from '../../collections/read/link-rows.js'
 import { getCollection, type Head } from '../../collections/records.js'
 import { Problem, quote } from '../../common/problems.js'
 import { getFile } from '../../files/records.js'

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import { patchEdit } from '../../collections/edit.js'
+import { patchEdit } from '../../collections/commit/edit.js'
 import type { Json } from '../../common/json.js'
 import { Problem } from '../../common/problems.js'
 import { baseQuery, batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'

@@ -1,12 +1,12 @@
 import { and, desc, eq, gt, isNull, lt, or, type SQL } from 'drizzle-orm'
-import { Problem } from '../common/problems.js'
-import type { Db } from '../db/connection.js'
-import { inChunks } from '../db/in-chunks.js'
-import { versions } from '../db/schema.js'
-import { combine, IndexTracker, type PlainOperation } from '../patch/diff/plain-patch.js'
+import { Problem } from '../../common/problems.js'
+import type { Db } from '../../db/connection.js'
+import { inChunks } from '../../db/in-chunks.js'
+import { versions } from '../../db/schema.js'
+import { combine, IndexTracker, type PlainOperation } from '../../patch/diff/plain-patch.js'
+import { countsBetween } from '../read/link-rows.js'
+import type { Head } from '../records.js'
 import { readDeltas, versionExpired } from './deltas.js'
-import { countsBetween } from './link-rows.js'
-import type { Head } from './records.js'
 
 function isKept({ pk }: Head, retentionSeconds: number): SQL | undefined {
   const oldest = new Date(Date.now() - retentionSeconds * 1000)

@@ -1,7 +1,7 @@
-import { member } from '../common/json.js'
-import type { Db } from '../db/connection.js'
-import type { KeyedLink } from '../patch/excerpt.js'
-import { nameKey } from '../patch/names.js'
+import { member } from '../../common/json.js'
+import type { Db } from '../../db/connection.js'
+import type { KeyedLink } from '../../patch/excerpt.js'
+import { nameKey } from '../../patch/names.js'
 
 /** A slice of a collection. Its parts must all hold. */
 export interface Filter {

@@ -1,8 +1,8 @@
-import { stringifyPaced } from '../common/long-text.js'
-import type { Tx } from '../db/connection.js'
-import type { NetChange } from '../patch/diff/net-change.js'
-import { packDelta } from './deltas.js'
-import { collectionTopic, type Head } from './records.js'
+import { stringifyPaced } from '../../common/long-text.js'
+import type { Tx } from '../../db/connection.js'
+import type { NetChange } from '../../patch/diff/net-change.js'
+import { packDelta } from '../history/deltas.js'
+import { collectionTopic, type Head } from '../records.js'
 
 /** The file of each link that the change takes a file from. */
 export function filesOut({ removed, written }: NetChange): string[] {

@@ -1,9 +1,9 @@
-import { type Db, usingIndexes } from '../db/connection.js'
-import type { Row } from '../patch/excerpt.js'
-import { readDeltas, versionExpired } from './deltas.js'
+import { type Db, usingIndexes } from '../../db/connection.js'
+import type { Row } from '../../patch/excerpt.js'
+import { readDeltas, versionExpired } from '../history/deltas.js'
+import type { Head } from '../records.js'
 import { type Filter, filterSql, matches, NO_FILTER } from './filter.js'
 import { byPosition, rowColumns, type StoredRow, toRow } from './link-rows.js'
-import type { Head } from './records.js'
 
 /** Small enough that a page is garbage before the collector would move it to the old heap. */
 const PAGE_SIZE = 500

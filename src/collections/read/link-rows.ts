@@ -1,11 +1,11 @@
 import type postgres from 'postgres'
-import type { JsonObject } from '../common/json.js'
-import { type Db, type Tx, usingIndexes } from '../db/connection.js'
-import { inParts } from '../db/in-parts.js'
-import type { Row } from '../patch/excerpt.js'
-import type { Link } from '../patch/link.js'
-import { nameKey, splitExtension } from '../patch/names.js'
-import type { Head } from './records.js'
+import type { JsonObject } from '../../common/json.js'
+import { type Db, type Tx, usingIndexes } from '../../db/connection.js'
+import { inParts } from '../../db/in-parts.js'
+import type { Row } from '../../patch/excerpt.js'
+import type { Link } from '../../patch/link.js'
+import { nameKey, splitExtension } from '../../patch/names.js'
+import type { Head } from '../records.js'
 
 export interface StoredRow {
   position: string

@@ -1,8 +1,8 @@
-import type { Database } from '../db/connection.js'
-import { databaseOutage } from '../db/errors.js'
+import type { Database } from '../../db/connection.js'
+import { databaseOutage } from '../../db/errors.js'
+import { collectionTopic, getCollection, type Head } from '../records.js'
 import { versionExpired } from './deltas.js'
 import { patchesSince, type VersionPatch } from './history.js'
-import { collectionTopic, getCollection, type Head } from './records.js'
 
 const RETRY_MS = 500
 

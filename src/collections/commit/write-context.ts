@@ -1,9 +1,9 @@
-import type { Tx } from '../db/connection.js'
-import type { Upload } from '../files/intake.js'
-import type { FileOptions } from '../files/records.js'
-import type { Caller } from '../keys/caller.js'
-import type { FileIdOfUrl } from '../patch/operation.js'
-import type { Limits } from '../server/settings.js'
+import type { Tx } from '../../db/connection.js'
+import type { Upload } from '../../files/intake.js'
+import type { FileOptions } from '../../files/records.js'
+import type { Caller } from '../../keys/caller.js'
+import type { FileIdOfUrl } from '../../patch/operation.js'
+import type { Limits } from '../../server/settings.js'
 
 /** The request that a write is part of. */
 export interface WriteContext {

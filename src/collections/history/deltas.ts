@@ -1,12 +1,12 @@
-import type { JsonObject } from '../common/json.js'
-import { eachPaced, mapPaced } from '../common/pace.js'
-import { Problem } from '../common/problems.js'
-import type { Db } from '../db/connection.js'
-import { packArray, unpackArray } from '../db/packing.js'
-import type { NetChange } from '../patch/diff/net-change.js'
-import type { Row } from '../patch/excerpt.js'
-import { nameKey } from '../patch/names.js'
-import type { Head } from './records.js'
+import type { JsonObject } from '../../common/json.js'
+import { eachPaced, mapPaced } from '../../common/pace.js'
+import { Problem } from '../../common/problems.js'
+import type { Db } from '../../db/connection.js'
+import { packArray, unpackArray } from '../../db/packing.js'
+import type { NetChange } from '../../patch/diff/net-change.js'
+import type { Row } from '../../patch/excerpt.js'
+import { nameKey } from '../../patch/names.js'
+import type { Head } from '../records.js'
 
 /** The stored form of a row in a version's delta. Released databases hold it, so it can only be extended. */
 type PackedRow = [position: string, version: number, name: string, file: string, meta: JsonObject]

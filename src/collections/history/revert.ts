@@ -1,11 +1,11 @@
-import { Problem, quote } from '../common/problems.js'
-import { isLinkable, lockFiles } from '../files/lookup.js'
-import type { Edit } from './edit.js'
-import { NO_FILTER } from './filter.js'
-import { readRows } from './read-document.js'
-import type { Head } from './records.js'
-import { replaceEdit } from './replace-edit.js'
-import type { WriteContext } from './write-context.js'
+import { Problem, quote } from '../../common/problems.js'
+import { isLinkable, lockFiles } from '../../files/lookup.js'
+import type { Edit } from '../commit/edit.js'
+import { replaceEdit } from '../commit/replace-edit.js'
+import type { WriteContext } from '../commit/write-context.js'
+import { NO_FILTER } from '../read/filter.js'
+import { readRows } from '../read/read-document.js'
+import type { Head } from '../records.js'
 
 /** Makes the document equal to an earlier version. */
 export async function revertEdit({ tx, caller }: WriteContext, head: Head, version: number): Promise<Edit> {

@@ -1,4 +1,4 @@
-import { nameKey, numberedName } from '../patch/names.js'
+import { nameKey, numberedName } from '../../patch/names.js'
 
 /** The longest name that the zip format holds. */
 const MAX_BYTES = 65_535

@@ -1,10 +1,10 @@
-import { Problem, quote } from '../common/problems.js'
-import type { Db } from '../db/connection.js'
-import { type FileRecord, findDownloadable } from '../files/records.js'
-import type { Caller } from '../keys/caller.js'
-import type { Row } from '../patch/excerpt.js'
-import type { Storage } from '../storage/storage.js'
-import { archiveNamer } from './archive-names.js'
+import { Problem, quote } from '../../common/problems.js'
+import type { Db } from '../../db/connection.js'
+import { type FileRecord, findDownloadable } from '../../files/records.js'
+import type { Caller } from '../../keys/caller.js'
+import type { Row } from '../../patch/excerpt.js'
+import type { Storage } from '../../storage/storage.js'
+import { archiveNamer } from './entry-names.js'
 import { writeZip, type ZipEntry } from './zip-writer.js'
 
 const vanished = (name: string): Problem =>

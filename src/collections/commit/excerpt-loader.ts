@@ -1,9 +1,9 @@
-import { isId } from '../common/ids.js'
-import { isStorable } from '../common/json.js'
-import type { Tx } from '../db/connection.js'
-import { type Excerpt, excerptOf, isWhole, type Missing, type Row } from '../patch/excerpt.js'
-import { allRows, byPosition, countsBetween, numberedNames, rowsAtRanks, selectedRows } from './link-rows.js'
-import type { Head } from './records.js'
+import { isId } from '../../common/ids.js'
+import { isStorable } from '../../common/json.js'
+import type { Tx } from '../../db/connection.js'
+import { type Excerpt, excerptOf, isWhole, type Missing, type Row } from '../../patch/excerpt.js'
+import { allRows, byPosition, countsBetween, numberedNames, rowsAtRanks, selectedRows } from '../read/link-rows.js'
+import type { Head } from '../records.js'
 
 /** Loads, into one growing excerpt, the links of a locked collection that a patch touches. */
 export class ExcerptLoader {

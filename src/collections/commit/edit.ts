@@ -1,10 +1,10 @@
-import type { Label } from '../batches/batch.js'
-import { isObject, type Json } from '../common/json.js'
-import { mapPaced } from '../common/pace.js'
-import type { Rules } from '../patch/evaluate/judge.js'
-import type { Row } from '../patch/excerpt.js'
-import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../patch/operation.js'
-import { namePointer } from '../patch/pointer.js'
+import type { Label } from '../../batches/batch.js'
+import { isObject, type Json } from '../../common/json.js'
+import { mapPaced } from '../../common/pace.js'
+import type { Rules } from '../../patch/evaluate/judge.js'
+import type { Row } from '../../patch/excerpt.js'
+import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../../patch/operation.js'
+import { namePointer } from '../../patch/pointer.js'
 
 /** A request to change a collection's links, in the one form that `commit` takes. */
 export interface Edit extends Pick<Rules, 'restriction'> {
