@@ -8,21 +8,13 @@ import type { Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { linksTo } from '../../files/lookup.js'
 import { nameKey } from '../../patch/names.js'
-import { batchOrPage } from '../batch-page.js'
-import {
-  baseQuery,
-  batchAnswer,
-  batchHeaders,
-  batchResponse,
-  dryRunQuery,
-  editLinks,
-  linkWrite,
-} from '../edit-links.js'
 import { preference } from '../input/headers.js'
+import { batchOrPage } from '../output/batch-page.js'
 import { route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text, url } from '../schemas/common.js'
 import { FileParts, uploadQuery } from '../schemas/file.js'
 import { EXAMPLE_FILE, LinkInputSchema, partsWith, withFilter } from '../schemas/link.js'
+import { baseQuery, batchAnswer, batchHeaders, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
 
 const Links = Type.Array(LinkInputSchema)
 

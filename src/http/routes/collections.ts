@@ -13,9 +13,9 @@ import {
 import { type JsonObject, mergePatch, roughSize } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
-import { listPage, readCursor } from '../paging.js'
-import { checkPreconditions, refuseOverwrite, versionHeaders } from '../preconditions.js'
-import { presentCollection } from '../present.js'
+import { checkPreconditions, refuseOverwrite, versionHeaders } from '../input/preconditions.js'
+import { listPage, readCursor } from '../output/paging.js'
+import { presentCollection } from '../output/present.js'
 import { type Answer, type Call, route } from '../route.js'
 import {
   CollectionChangesSchema,

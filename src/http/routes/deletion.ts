@@ -5,12 +5,12 @@ import { fileNotFound, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { findKey } from '../../keys/store.js'
 import { asksFor } from '../input/headers.js'
-import { html, page, plural } from '../pages.js'
+import { writeContext } from '../input/write-context.js'
+import { html, page, plural } from '../output/pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
 import type { DeletePower } from '../urls.js'
-import { writeContext } from '../write-context.js'
 
 const force = optional(flag('Also take its links out of every collection. Without this, a linked file is 409.'))
 const TokenParams = Type.Object({ ...FileParams.properties, token: text('From `deleteUrl`.') })

@@ -4,10 +4,11 @@ import type { Upload } from '../../files/intake.js'
 import { listLinks } from '../../files/lookup.js'
 import { getFile, insertFiles, listFiles, newFile } from '../../files/records.js'
 import { updateFile } from '../../files/update.js'
-import { batchOrPage } from '../batch-page.js'
 import { parseTime } from '../input/time.js'
-import { listPage, readCursor, readNumberCursor } from '../paging.js'
-import { presentFile } from '../present.js'
+import { fileOptions } from '../input/write-context.js'
+import { batchOrPage } from '../output/batch-page.js'
+import { listPage, readCursor, readNumberCursor } from '../output/paging.js'
+import { presentFile } from '../output/present.js'
 import { route } from '../route.js'
 import { BatchSchema } from '../schemas/batch.js'
 import { deleteUrlHeaders, HtmlPage, optional, pageHeaders, pageQuery, text, url } from '../schemas/common.js'
@@ -21,7 +22,6 @@ import {
   uploadHeaders,
   uploadQuery,
 } from '../schemas/file.js'
-import { fileOptions } from '../write-context.js'
 
 export const fileRoutes = [
   route({

@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import { createKey, listKeys, revokeKey } from '../../keys/store.js'
-import { listPage, readNumberCursor } from '../paging.js'
+import { listPage, readNumberCursor } from '../output/paging.js'
 import { route } from '../route.js'
 import { pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { KeyRequestSchema, KeySchema, NewKeySchema } from '../schemas/key.js'

@@ -2,10 +2,10 @@ import { Type } from '@sinclair/typebox'
 import { patchEdit } from '../../collections/commit/edit.js'
 import type { Json } from '../../common/json.js'
 import { Problem } from '../../common/problems.js'
-import { baseQuery, batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from '../edit-links.js'
 import { route } from '../route.js'
 import { uploadQuery } from '../schemas/file.js'
 import { EXAMPLE_FILE, PatchSchema, partsWith } from '../schemas/link.js'
+import { baseQuery, batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
 
 export const patchRoutes = [
   route({

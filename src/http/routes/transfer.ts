@@ -1,11 +1,11 @@
 import { Type } from '@sinclair/typebox'
 import { commitUploads } from '../../batches/uploads.js'
 import { Problem, quote } from '../../common/problems.js'
-import { presentFile } from '../present.js'
+import { fileOptions } from '../input/write-context.js'
+import { presentFile } from '../output/present.js'
 import { type Answer, type Route, route, type WriteCall } from '../route.js'
 import { deleteUrlHeaders, text, url } from '../schemas/common.js'
 import { FileParts, uploadHeaders, uploadQuery } from '../schemas/file.js'
-import { fileOptions } from '../write-context.js'
 
 /** First segments that are Sheaf's own, with the methods that they take. No release may add to these. */
 const RESERVED = new Map(

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto'
 import { type IncomingHttpHeaders, STATUS_CODES } from 'node:http'
-import type { Result } from '../batches/batch.js'
-import type { Problem } from '../common/problems.js'
-import type { Answer } from './route.js'
+import type { Result } from '../../batches/batch.js'
+import type { Problem } from '../../common/problems.js'
+import type { Answer } from '../route.js'
 
 class Html {
   constructor(readonly text: string) {}

@@ -1,7 +1,7 @@
 import cors from '@fastify/cors'
 import type { FastifyInstance } from 'fastify'
-import type { Settings } from '../server/settings.js'
-import { METHODS } from './route.js'
+import type { Settings } from '../../server/settings.js'
+import { METHODS } from '../route.js'
 
 const READABLE = [
   'ETag, Location, Content-Location, Link, Retry-After, Content-Range, Content-Disposition, Accept-Ranges',

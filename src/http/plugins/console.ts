@@ -1,14 +1,14 @@
 import { hash } from 'node:crypto'
 import { readFile } from 'node:fs/promises'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { typeFromName } from '../files/describe.js'
-import type { Settings } from '../server/settings.js'
-import { hasTag } from './input/headers.js'
-import { html } from './pages.js'
-import { pathPrefix } from './urls.js'
+import { typeFromName } from '../../files/describe.js'
+import type { Settings } from '../../server/settings.js'
+import { hasTag } from '../input/headers.js'
+import { html } from '../output/pages.js'
+import { pathPrefix } from '../urls.js'
 
 /** The same from src/ and from dist/. */
-const BUNDLES = new URL('../../dist/console/', import.meta.url)
+const BUNDLES = new URL('../../../dist/console/', import.meta.url)
 const ASSETS = ['editor.js', 'app.js', 'app.css', 'icon.svg']
 
 function shell(base: string): string {

@@ -2,9 +2,9 @@ import type { OutgoingHttpHeaders } from 'node:http'
 import { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers/promises'
 import type { FastifyReply } from 'fastify'
-import type { Settings } from '../server/settings.js'
+import type { Settings } from '../../server/settings.js'
+import type { Answer } from '../route.js'
 import { deleteHeaders } from './delete-headers.js'
-import type { Answer } from './route.js'
 
 function bodyOf({ json, text, stream }: Answer): { text?: string; stream?: Answer['stream'] } {
   if (typeof text === 'object') return { stream: paced(text) }

@@ -1,6 +1,6 @@
 import rateLimit from '@fastify/rate-limit'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { Problem } from '../common/problems.js'
+import { Problem } from '../../common/problems.js'
 
 export type Throttle = (request: FastifyRequest) => Promise<void>
 

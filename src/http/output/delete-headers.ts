@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders } from 'node:http'
-import type { Answer } from './route.js'
+import type { Answer } from '../route.js'
 
 /** Common proxies buffer 4 KB of a response's headers, and fail past that. */
 const HEADER_BUDGET = 3500

@@ -1,7 +1,7 @@
-import type { WriteContext } from '../collections/commit/write-context.js'
-import type { FileOptions } from '../files/records.js'
-import { expiryOf } from './input/expiry.js'
-import type { Call, WriteCall } from './route.js'
+import type { WriteContext } from '../../collections/commit/write-context.js'
+import type { FileOptions } from '../../files/records.js'
+import type { Call, WriteCall } from '../route.js'
+import { expiryOf } from './expiry.js'
 
 /** How the files that a request makes are kept. */
 export function fileOptions(

@@ -1,8 +1,8 @@
-import type { Batch } from '../batches/batch.js'
-import { asksFor } from './input/headers.js'
+import type { Batch } from '../../batches/batch.js'
+import { asksFor } from '../input/headers.js'
+import type { Answer, Call } from '../route.js'
 import { html, page, plural, wayBack } from './pages.js'
 import { presentBatch, presentResult } from './present.js'
-import type { Answer, Call } from './route.js'
 
 function batchPage(call: Call<unknown>, batch: Batch, status: number): Answer {
   const results = batch.results.map((result, index) => presentResult(call, batch, result, index))

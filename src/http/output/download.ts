@@ -1,13 +1,13 @@
 import contentDisposition from 'content-disposition'
 import parseRange from 'range-parser'
-import { Problem } from '../common/problems.js'
-import { countDownload, DAY_MS } from '../files/expiry.js'
-import { type FileRecord, getFile } from '../files/records.js'
-import { ROOT } from '../keys/caller.js'
-import { baseName } from '../patch/names.js'
-import type { ByteRange } from '../storage/storage.js'
-import { hasTag } from './input/headers.js'
-import type { Answer, Call } from './route.js'
+import { Problem } from '../../common/problems.js'
+import { countDownload, DAY_MS } from '../../files/expiry.js'
+import { type FileRecord, getFile } from '../../files/records.js'
+import { ROOT } from '../../keys/caller.js'
+import { baseName } from '../../patch/names.js'
+import type { ByteRange } from '../../storage/storage.js'
+import { hasTag } from '../input/headers.js'
+import type { Answer, Call } from '../route.js'
 
 /** Types that a browser shows without running anything. Every other is sent as an attachment. */
 const SHOWN_INLINE =

@@ -1,13 +1,13 @@
-import { type Batch, type Result, type TakenFile, UNFINISHED } from '../batches/batch.js'
-import type { Collection } from '../collections/records.js'
-import { type Convert, joinIfShort, jsonPieces, type Text } from '../common/long-text.js'
-import { eachPaced } from '../common/pace.js'
-import type { FileRecord, FileRef } from '../files/records.js'
-import { owns } from '../keys/access.js'
-import type { Answer, Call } from './route.js'
-import type { BatchJson, ResultJson } from './schemas/batch.js'
-import type { CollectionJson } from './schemas/collection.js'
-import type { FileJson } from './schemas/file.js'
+import { type Batch, type Result, type TakenFile, UNFINISHED } from '../../batches/batch.js'
+import type { Collection } from '../../collections/records.js'
+import { type Convert, joinIfShort, jsonPieces, type Text } from '../../common/long-text.js'
+import { eachPaced } from '../../common/pace.js'
+import type { FileRecord, FileRef } from '../../files/records.js'
+import { owns } from '../../keys/access.js'
+import type { Answer, Call } from '../route.js'
+import type { BatchJson, ResultJson } from '../schemas/batch.js'
+import type { CollectionJson } from '../schemas/collection.js'
+import type { FileJson } from '../schemas/file.js'
 
 /** Who is shown something, and at what address. */
 export interface Viewer extends Pick<Call, 'caller' | 'urls'> {

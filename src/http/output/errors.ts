@@ -1,10 +1,10 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
-import { Problem } from '../common/problems.js'
-import { isRetryable } from '../db/connection.js'
-import { databaseOutage, withoutQuery } from '../db/errors.js'
+import { Problem } from '../../common/problems.js'
+import { isRetryable } from '../../db/connection.js'
+import { databaseOutage, withoutQuery } from '../../db/errors.js'
+import type { Answer } from '../route.js'
 import { withResults } from './present.js'
-import type { Answer } from './route.js'
 
 const PROBLEM_TYPE = 'application/problem+json; charset=utf-8'
 

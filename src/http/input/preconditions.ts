@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto'
-import { type Filter, filterOf, isFiltered, NO_FILTER } from '../collections/read/filter.js'
-import type { Head } from '../collections/records.js'
-import { Problem } from '../common/problems.js'
-import { hasTag } from './input/headers.js'
-import type { Call } from './route.js'
+import { type Filter, filterOf, isFiltered, NO_FILTER } from '../../collections/read/filter.js'
+import type { Head } from '../../collections/records.js'
+import { Problem } from '../../common/problems.js'
+import type { Call } from '../route.js'
+import { hasTag } from './headers.js'
 
 /** A partial view's indexes are not the document's, so its tag must not pass for the document's. */
 export function viewTag(version: number, filter: Filter = NO_FILTER, page?: unknown): string {

@@ -1,5 +1,5 @@
-import { Problem } from '../common/problems.js'
-import type { Answer, Call } from './route.js'
+import { Problem } from '../../common/problems.js'
+import type { Answer, Call } from '../route.js'
 
 export const DEFAULT_LIMIT = 100
 

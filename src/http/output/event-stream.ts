@@ -1,12 +1,12 @@
 import { once } from 'node:events'
 import { PassThrough, type Readable } from 'node:stream'
-import { followVersions } from '../collections/history/feed.js'
-import { collectionNotFound, type Head } from '../collections/records.js'
-import { stringifyPaced } from '../common/long-text.js'
-import { seesCollection } from '../keys/access.js'
-import { requireKey } from './auth.js'
+import { followVersions } from '../../collections/history/feed.js'
+import { collectionNotFound, type Head } from '../../collections/records.js'
+import { stringifyPaced } from '../../common/long-text.js'
+import { seesCollection } from '../../keys/access.js'
+import { requireKey } from '../auth.js'
+import type { Call } from '../route.js'
 import { problemDocument, toProblem } from './errors.js'
-import type { Call } from './route.js'
 
 /** A large event goes out in pieces, so that a reader on a slow link is seen to make progress. */
 const PIECE_BYTES = 64 * 1024
