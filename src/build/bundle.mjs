@@ -3,7 +3,7 @@ import { build } from 'esbuild'
 import { inRoot } from './project.mjs'
 
 const shared = {
-  absWorkingDir: inRoot('src/console'),
+  absWorkingDir: inRoot('src'),
   outdir: inRoot('dist/console'),
   bundle: true,
   minify: true,
@@ -12,9 +12,9 @@ const shared = {
 await Promise.all([
   build({
     ...shared,
-    entryPoints: { editor: 'editor/element.tsx', app: 'app/main.tsx' },
+    entryPoints: { editor: 'editor/element.tsx', app: 'console/main.tsx' },
     format: 'esm',
     loader: { '.css': 'text' },
   }),
-  build({ ...shared, entryPoints: { app: 'app/app.css', icon: 'icon.svg' }, loader: { '.svg': 'copy' } }),
+  build({ ...shared, entryPoints: { app: 'console/app.css', icon: 'console/icon.svg' }, loader: { '.svg': 'copy' } }),
 ])

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { NAME, parseCells, planPaste } from '../../src/console/editor/paste.js'
+import { NAME, parseCells, planPaste } from '../../src/editor/paste.js'
 
 /** The rows `a`, `b` and `c` after pasting into one of their cells. */
 function pasted(text, row = 0, column = NAME) {

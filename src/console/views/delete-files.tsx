@@ -1,0 +1,28 @@
+import { type FileRecord, type Sheaf, SheafError } from '../../client/index.js'
+import { counted } from '../../editor/shared/format.js'
+import { ask } from '../parts/dialog.js'
+import { announce } from '../parts/toast.js'
+
+/** Asks, and then deletes all or none. Taking links out of collections needs a tick of its own. */
+export async function deleteFiles(sheaf: Sheaf, files: readonly FileRecord[]): Promise<boolean> {
+  const what = files.length === 1 ? `“${files[0]?.name}”` : counted(files.length, 'file')
+  const ids = files.map(({ id }) => id)
+  const isDeleted = await ask({
+    title: `Delete ${what}?`,
+    text: 'This cannot be undone, not even by reverting a collection.',
+    action: 'Delete',
+    fields: (
+      <label class="check">
+        <input type="checkbox" name="force" /> Also remove links from collections
+      </label>
+    ),
+    run: (data) =>
+      sheaf.files.delete(ids, { force: data.has('force') }).catch((error) => {
+        const linkedIn = error instanceof SheafError ? error.problem.collections : []
+        if (!linkedIn?.length) throw error
+        throw new Error(`Nothing was deleted: there are still links in ${linkedIn.join(', ')}.`)
+      }),
+  })
+  if (isDeleted) announce(`Deleted ${what}.`)
+  return isDeleted
+}
