@@ -128,7 +128,7 @@ export const versions = pgTable(
     keyName: text('key_name').notNull(),
     batch: text('batch'),
     changes: json('changes').$type<Counts>().notNull(),
-    /** The rows that this version took away and put in. See collections/deltas.ts. */
+    /** The rows that this version took away and put in. See collections/history/deltas.ts. */
     rowsOut: text('rows_out').notNull(),
     rowsIn: text('rows_in').notNull(),
   },
@@ -163,7 +163,7 @@ export const batches = pgTable(
     /** For a batch of requests, how many have run. */
     done: integer('done'),
     summary: json('summary').notNull(),
-    /** See batches/packing.ts. The migration turns PostgreSQL's own compression off for this and the deltas. */
+    /** See db/packing.ts. The migration turns PostgreSQL's own compression off for this and the deltas. */
     results: text('results').notNull(),
   },
   (table) => [index('batches_by_seq').on(table.seq), index('batches_by_time').on(table.createdAt)],

@@ -2,8 +2,8 @@ import { appendFile, mkdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { usesClient } from '../client/consumer.js'
+import { copySources, doesMainJob, slow, succeed } from '../support/checkout.js'
 import { databaseProcesses, serve, tempFolder } from '../support/process.js'
-import { copySources, doesMainJob, slow, succeed } from './support.js'
 
 const NPM_ENV = { npm_config_prefer_offline: 'true', npm_config_audit: 'false', npm_config_fund: 'false' }
 
@@ -45,7 +45,7 @@ t.test('installing', slow, async (t) => {
   })
 
   await t.test('from a tarball, which is rebuilt after an edit', async (t) => {
-    await appendFile(join(clone, 'src/settings.ts'), 'export const edited = true\n')
+    await appendFile(join(clone, 'src/server/settings.ts'), 'export const edited = true\n')
     await mkdir(join(folder, 'packed'))
     const name = await succeed(['npm', 'pack', '--pack-destination', join(folder, 'packed')], { cwd: clone })
     t.match(await readFile(join(clone, 'dist/settings.js'), 'utf8'), 'edited')

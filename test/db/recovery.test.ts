@@ -1,9 +1,9 @@
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
+import { doesMainJob } from '../support/checkout.js'
 import { databaseProcesses, serve, signalAll, spawnServe, tempFolder } from '../support/process.js'
 import { until } from '../support/until.js'
-import { doesMainJob } from './support.js'
 
 const dataDir = await tempFolder(t)
 const env = { SHEAF_DATA_DIR: dataDir, LANG: 'C', LC_ALL: 'C' }

@@ -11,7 +11,7 @@ const MAY_IMPORT = {
   console: ['patch', 'client', 'console'],
 }
 
-const root = new URL('../../src/', import.meta.url)
+const root = new URL('../src/', import.meta.url)
 const sources = readdirSync(root, { recursive: true })
   .filter((path) => /\.tsx?$/.test(path))
   .map((path) => ({ path, folder: path.split('/')[0], text: readFileSync(new URL(path, root), 'utf8') }))
@@ -45,7 +45,7 @@ t.test('each concern stays in its folder', async (t) => {
   )
   t.strictSame(
     offenders(({ text }) => /(insert into|update) links\b/.test(text)),
-    ['collections/write-links.ts'],
+    ['collections/commit/write-links.ts'],
     'one writer',
   )
 })

@@ -5,9 +5,9 @@ import postgres from 'postgres'
 import t from 'tap'
 import { lockFolder } from '../../src/db/embedded/lock.js'
 import { findEmbedded, startEmbedded } from '../../src/db/embedded.js'
+import { succeed } from '../support/checkout.js'
 import { atEnd, databaseProcesses, signalAll, tempFolder } from '../support/process.js'
 import { until } from '../support/until.js'
-import { succeed } from './support.js'
 
 async function query(url, text) {
   const sql = postgres(url, { max: 1, connect_timeout: 5 })

@@ -7,9 +7,9 @@ import { startApp } from '../support/app.js'
 import { openFeed } from '../support/history.js'
 import { form, httpClient } from '../support/http.js'
 import { tempFolder } from '../support/process.js'
+import { documented, findProgram, freePort, startProgram } from '../support/programs.js'
 import { append, linksTo, sha256, stagedUploads, times } from '../support/state.js'
 import { until } from '../support/until.js'
-import { documented, findProgram, freePort, startProgram } from './support.js'
 
 const { path: nginx, skip } = findProgram('nginx')
 

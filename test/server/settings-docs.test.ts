@@ -6,7 +6,7 @@ const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), '
 const rows = [...read('docs/settings.md').matchAll(/^\| `([A-Z][A-Z0-9_]+)` \| (.*?) \|/gm)]
 
 t.test('every setting has a row in docs/settings.md, and every row is a setting', async (t) => {
-  const named = [...read('src/settings.ts').matchAll(/'(SHEAF_[A-Z0-9_]+)'/g)].map(([, name]) => name)
+  const named = [...read('src/server/settings.ts').matchAll(/'(SHEAF_[A-Z0-9_]+)'/g)].map(([, name]) => name)
   const asked = new Set(named)
   readSettings(new Proxy({}, { get: (_, name) => void asked.add(name) }))
   t.same(rows.map(([, name]) => name).sort(), [...asked].sort())

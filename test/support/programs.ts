@@ -3,8 +3,8 @@ import { once } from 'node:events'
 import { existsSync, readFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
-import { atEnd, ROOT } from '../support/process.js'
-import { until } from '../support/until.js'
+import { atEnd, ROOT } from './process.js'
+import { until } from './until.js'
 
 /** A program's path, and for tap's `skip` option the reason if there is none. In CI it must be there. */
 export function findProgram(name) {

@@ -2,9 +2,9 @@ import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import postgres from 'postgres'
 import t from 'tap'
+import { doesMainJob } from '../support/checkout.js'
 import { createDatabase } from '../support/postgres.js'
 import { atEnd, ROOT, serve, spawnServe, tempFolder } from '../support/process.js'
-import { doesMainJob } from './support.js'
 
 t.test('of two that start at once on one embedded folder, one serves and the other says why not', async (t) => {
   const env = { SHEAF_DATA_DIR: await tempFolder(t) }

@@ -9,8 +9,8 @@ import { openFeed } from '../support/history.js'
 import { form, httpClient } from '../support/http.js'
 import { createDatabase } from '../support/postgres.js'
 import { atEnd, tempFolder } from '../support/process.js'
+import { documented, findProgram, freePort, startProgram } from '../support/programs.js'
 import { append, names, times } from '../support/state.js'
-import { documented, findProgram, freePort, startProgram } from './support.js'
 
 const { path: pgbouncer, skip } = findProgram('pgbouncer')
 

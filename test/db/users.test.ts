@@ -2,8 +2,8 @@ import { chmod, chown, mkdir, readdir, readFile, rm, stat } from 'node:fs/promis
 import { join } from 'node:path'
 import t from 'tap'
 import { locateCluster } from '../../src/db/embedded/cluster.js'
+import { asRoot, copySources, doesMainJob, succeed } from '../support/checkout.js'
 import { ROOT, run, serve, spawnServe, tempFolder } from '../support/process.js'
-import { asRoot, copySources, doesMainJob, succeed } from './support.js'
 
 const ORDINARY = { uid: 65_534, gid: 65_534 }
 const modeOf = async (path) => (await stat(path)).mode & 0o777

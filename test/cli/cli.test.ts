@@ -3,9 +3,9 @@ import { readFile, writeFile } from 'node:fs/promises'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
+import { succeed } from '../support/checkout.js'
 import { createDatabase } from '../support/postgres.js'
 import { atEnd, ROOT, run, SHEAF, serve, spawnServe, tempFolder } from '../support/process.js'
-import { succeed } from './support.js'
 
 const database = await createDatabase()
 atEnd(t, database.drop)

@@ -1,8 +1,8 @@
 import assert from 'node:assert'
 import { cp } from 'node:fs/promises'
 import { join } from 'node:path'
-import { form } from '../support/http.js'
-import { ROOT, run } from '../support/process.js'
+import { form } from './http.js'
+import { ROOT, run } from './process.js'
 
 export const slow = { skip: process.env.CI !== 'true' && 'slow: runs with CI=true' }
 export const asRoot = { skip: process.getuid() !== 0 && 'needs root' }

@@ -1,9 +1,9 @@
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
+import { sheaf, sheafJson } from '../backup/support.js'
 import { startApp } from '../support/app.js'
 import { tempFolder } from '../support/process.js'
-import { sheaf, sheafJson } from './support.js'
 
 const app = await startApp(t)
 const env = app.environment
