@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url'
 import { eq } from 'drizzle-orm'
 import { readMigrationFiles } from 'drizzle-orm/migrator'
 import { PgDialect, type PgSession } from 'drizzle-orm/pg-core'
-import { SettingError } from '../server/settings.js'
+import { SettingError } from '../common/setting-error.js'
 import type { Database, Db, Tx } from './connection.js'
 import { secrets } from './schema.js'
 

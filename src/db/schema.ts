@@ -12,7 +12,6 @@ import {
   timestamp,
 } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../common/json.js'
-import type { Access } from '../keys/caller.js'
 import type { Counts } from '../patch/diff/net-change.js'
 
 /** Text that sorts by its bytes, whatever the database's locale. */
@@ -32,7 +31,7 @@ export const keys = pgTable(
     seq: whole('seq').generatedAlwaysAsIdentity(),
     secretHash: bytewise('secret_hash').notNull().unique(),
     name: text('name').notNull(),
-    access: text('access').$type<Access>().notNull(),
+    access: text('access', { enum: ['read', 'write', 'admin'] }).notNull(),
     collections: text('collections').array(),
     quota: whole('quota'),
     used: whole('used').notNull().default(0),

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { link, readFile, rm, writeFile } from 'node:fs/promises'
-import { SettingError } from '../server/settings.js'
+import { SettingError } from '../common/setting-error.js'
 
 /** Reads the admin key from `path`, and generates it at the first start. */
 export async function loadAdminKey(path: string): Promise<string> {

@@ -1,15 +1,13 @@
 import { resolve } from 'node:path'
+import { SettingError } from '../common/setting-error.js'
+import { DAY, TEN_YEARS } from '../common/time.js'
+import type { StorageLocation } from '../storage/location.js'
 
 export type Environment = Record<string, string | undefined>
-
-/** A setting that stops the start. The message names it. */
-export class SettingError extends Error {}
 
 const KiB = 1024
 const MiB = 1024 * KiB
 const GiB = 1024 * MiB
-const DAY = 86_400
-export const TEN_YEARS = 3650 * DAY
 const BYTE_UNITS: Record<string, number> = { '': 1, kib: KiB, mib: MiB, gib: GiB, tib: 1024 * GiB }
 
 function reader(env: Environment) {
@@ -56,19 +54,8 @@ const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug']
 
 const S3_LOCATION = /^s3:\/\/([a-z0-9][\w.-]{2,254})((?:\/(?!\.\.?(?:\/|$))[\w.-]+)*)\/?$/
 
-export interface S3Settings {
-  bucket: string
-  /** Empty, or ends in a slash. */
-  prefix: string
-  timeoutSeconds: number
-  endpoint?: string
-  /** Without these, the SDK looks in its usual places: a profile, or the machine's role. */
-  region?: string
-  credentials?: { accessKeyId: string; secretAccessKey: string; sessionToken?: string }
-}
-
-/** A folder, or a bucket. AWS settings that are there for another program cannot stop a start on disk. */
-function readStorage(env: Environment): string | S3Settings | undefined {
+/** AWS settings that are there for another program cannot stop a start on disk. */
+function readStorage(env: Environment): StorageLocation | undefined {
   const { text, integer, matching } = reader(env)
   const location = matching(
     'SHEAF_STORAGE',

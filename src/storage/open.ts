@@ -1,8 +1,8 @@
-import type { Settings } from '../server/settings.js'
 import { DiskStorage } from './disk.js'
+import type { StorageLocation } from './location.js'
 import type { Storage } from './storage.js'
 
-export async function openStorage(location: Settings['storage']): Promise<Storage> {
+export async function openStorage(location: StorageLocation): Promise<Storage> {
   if (typeof location === 'string') return DiskStorage.open(location)
   // The SDK is slow to load, and a start on disk should not pay for it.
   const { S3Storage } = await import('./s3.js')

@@ -1,7 +1,7 @@
 import { S3Client, type S3ServiceException } from '@aws-sdk/client-s3'
 import pLimit from 'p-limit'
 import { Problem } from '../common/problems.js'
-import type { S3Settings } from '../server/settings.js'
+import type { S3Settings } from './location.js'
 import { storageProblem } from './storage.js'
 
 export const MiB = 1024 * 1024

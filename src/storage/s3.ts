@@ -7,7 +7,8 @@ import {
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
 } from '@aws-sdk/client-s3'
-import { type S3Settings, SettingError } from '../server/settings.js'
+import { SettingError } from '../common/setting-error.js'
+import type { S3Settings } from './location.js'
 import { Bucket, causeOf, mapUntilFailure, S3Timeout, s3Problem, unlessMissing } from './s3-bucket.js'
 import { abortUpload, COPY_PART_BYTES, copyObject, putStream, undoAfter } from './s3-write.js'
 import type { ByteRange, Storage } from './storage.js'

@@ -48,7 +48,7 @@ t.test('installing', slow, async (t) => {
     await appendFile(join(clone, 'src/server/settings.ts'), 'export const edited = true\n')
     await mkdir(join(folder, 'packed'))
     const name = await succeed(['npm', 'pack', '--pack-destination', join(folder, 'packed')], { cwd: clone })
-    t.match(await readFile(join(clone, 'dist/settings.js'), 'utf8'), 'edited')
+    t.match(await readFile(join(clone, 'dist/server/settings.js'), 'utf8'), 'edited')
     await usesClient(t, cwd, await installsAndServes(t, join(folder, 'packed', name.trim().split('\n').at(-1))))
   })
 
@@ -66,6 +66,6 @@ t.test('installing', slow, async (t) => {
     await git('commit', '--no-gpg-sign', '-m', 'Keep only the tools that build', 'package.json', 'package-lock.json')
     await git('clone', '--bare', '.', join(folder, 'sheaf.git'))
     await installsAndServes(t, `git+file://${join(folder, 'sheaf.git')}`)
-    t.notMatch(await readFile(join(cwd, 'node_modules/sheaf/dist/settings.js'), 'utf8'), 'edited = true')
+    t.notMatch(await readFile(join(cwd, 'node_modules/sheaf/dist/server/settings.js'), 'utf8'), 'edited = true')
   })
 })

@@ -1,6 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
+import { TEN_YEARS } from '../../common/time.js'
 import { ACCESS_LEVELS } from '../../keys/caller.js'
-import { TEN_YEARS } from '../../server/settings.js'
 import { CollectionId } from './collection.js'
 import { count, nullable, oneOf, optional, text, time } from './common.js'
 
