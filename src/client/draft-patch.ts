@@ -1,5 +1,5 @@
 import { markLongestRun } from '../patch/diff/longest-run.js'
-import { diffValues } from '../patch/diff/plain-patch.js'
+import { diffValues } from '../patch/diff/values.js'
 import { nameKey } from '../patch/names.js'
 import { namePointer } from '../patch/pointer.js'
 import { type Entry, plainLink } from './entry.js'

@@ -1,33 +1,12 @@
-import { equal, isObject, type Json, member } from '../../common/json.js'
 import { eachPaced } from '../../common/pace.js'
 import type { Row } from '../excerpt.js'
 import type { Link } from '../link.js'
-import { formatPointer } from '../pointer.js'
-
-/** RFC 6902, with no extension. */
-export type PlainOperation = { op: 'add' | 'replace'; path: string; value: Json } | { op: 'remove'; path: string }
+import { diffValues, type PlainOperation } from './values.js'
 
 /** Rows taken away and rows put in. A link edited in place is in both, at one position. */
 export interface RowChange {
   rowsOut: readonly Row[]
   rowsIn: readonly Row[]
-}
-
-/** Libraries refuse to follow these keys, or find them on every object. */
-const isTrap = (key: string): boolean => key in Object.prototype || key === 'prototype'
-
-/** Operations that turn `before` into `after`: objects key by key, and anything else as one value. */
-export function diffValues(path: string, before: Json | undefined, after: Json | undefined): PlainOperation[] {
-  if (equal(before, after)) return []
-  if (after === undefined) return [{ op: 'remove', path }]
-  if (before === undefined) return [{ op: 'add', path, value: after }]
-  const whole: PlainOperation[] = [{ op: 'replace', path, value: after }]
-  if (!isObject(before) || !isObject(after)) return whole
-  const changed = [...new Set([...Object.keys(before), ...Object.keys(after)])].filter(
-    (key) => !equal(member(before, key), member(after, key)),
-  )
-  if (changed.some(isTrap)) return whole
-  return changed.flatMap((key) => diffValues(path + formatPointer([key]), member(before, key), member(after, key)))
 }
 
 /**
@@ -92,3 +71,5 @@ export async function combine(changes: readonly RowChange[]): Promise<RowChange>
   }
   return { rowsOut, rowsIn: [...rowsIn.values()] }
 }
+
+export type { PlainOperation }

@@ -1,10 +1,11 @@
-import { isObject, type Json, member, setMember } from '../../common/json.js'
+import jsonPatch from 'fast-json-patch'
+import { isObject, type Json, type JsonObject, member, setMember } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { MEMBERS_HINT } from '../link.js'
 import { formatPointer, parseIndex } from '../pointer.js'
 
-// RFC 6902 inside one link. fast-json-patch is not used here: it would need every check below in front of it,
-// and it cannot address a key named `__proto__`.
+// RFC 6902 inside one link. fast-json-patch makes each change, once the path is known to be exact: by itself it takes
+// "01" for an index, appends past the end, and finds inherited members.
 
 function notFound(path: readonly string[], length = path.length): Problem {
   const isStrayMember = length === 1 && !['file', 'name', 'meta'].includes(path[0] as string)
@@ -29,32 +30,20 @@ export function readAt(link: Json, path: readonly string[], length = path.length
   return value
 }
 
-export function addAt(link: Json, path: readonly string[], value: Json): void {
-  const parent = readAt(link, path, path.length - 1)
-  const token = path.at(-1) as string
-  if (isObject(parent)) {
-    setMember(parent, token, value)
-    return
-  }
-  if (!Array.isArray(parent)) throw notFound(path)
-  const index = token === '-' ? parent.length : parseIndex(token)
-  if (index === undefined || index > parent.length) throw notFound(path)
-  parent.splice(index, 0, value)
+type Change = { op: 'add' | 'replace'; value: Json } | { op: 'remove' }
+
+function canAdd(parent: Json, token: string): boolean {
+  if (!Array.isArray(parent)) return isObject(parent)
+  return token === '-' || (parseIndex(token) ?? Number.POSITIVE_INFINITY) <= parent.length
 }
 
-export function replaceAt(link: Json, path: readonly string[], value: Json): void {
-  readAt(link, path)
+/** Changes `link` in place. The value becomes part of it, and is not copied. */
+export function changeAt(link: Json, path: readonly string[], change: Change): void {
   const parent = readAt(link, path, path.length - 1)
   const token = path.at(-1) as string
-  if (Array.isArray(parent)) parent[Number(token)] = value
-  else if (isObject(parent)) setMember(parent, token, value)
-}
-
-export function removeAt(link: Json, path: readonly string[]): Json {
-  const removed = readAt(link, path)
-  const parent = readAt(link, path, path.length - 1)
-  const token = path.at(-1) as string
-  if (Array.isArray(parent)) parent.splice(Number(token), 1)
-  else if (isObject(parent)) delete parent[token]
-  return removed
+  if (!(change.op === 'add' ? canAdd(parent, token) : child(parent, token) !== undefined)) throw notFound(path)
+  if (token !== '__proto__') jsonPatch.applyOperation(parent, { ...change, path: formatPointer([token]) })
+  // The library refuses this key, which in JSON is like any other.
+  else if (change.op === 'remove') delete (parent as JsonObject)[token]
+  else setMember(parent as JsonObject, token, change.value)
 }

@@ -2,7 +2,7 @@ import { clone, type Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { nameKey } from '../names.js'
 import type { Location, Target } from '../operation.js'
-import { addAt, readAt, removeAt, replaceAt } from './inside-link.js'
+import { changeAt, readAt } from './inside-link.js'
 import type { Shorthands } from './shorthands.js'
 import { Slot, type Write } from './slot.js'
 import type { WorkingCaps } from './working-caps.js'
@@ -74,7 +74,7 @@ export class Writer {
     const plain =
       isFile && typeof value === 'string' ? this.shorthands.file(value, slot.text('name'), slot) : clone(value)
     const before = isFile ? fileIn(slot) : undefined
-    this.change(slot, inner, () => (mode === 'add' ? addAt : replaceAt)(slot.value, inner, plain))
+    this.change(slot, inner, () => changeAt(slot.value, inner, { op: mode, value: plain }))
     slot.size = size
     slot.noteWrite(writeBy(source, inner))
     return isFile ? swapped(before, slot) : { touched: slot }
@@ -107,14 +107,14 @@ export class Writer {
     const before = inner.length === 0 || (inner.length === 1 && inner[0] === 'file') ? fileIn(slot) : undefined
     const value = readAt(slot.value, inner)
     const previous = inner.length
-      ? void this.change(slot, inner, () => removeAt(slot.value, inner))
+      ? void this.change(slot, inner, () => changeAt(slot.value, inner, { op: 'remove' }))
       : this.document.remove(slot)
     try {
       const effect = then(value)
       if (inner.length) slot.noteWrite({ operation, path: inner })
       return { touched: slot, ...effect, taken: effect.taken ?? before }
     } catch (error) {
-      if (inner.length) this.change(slot, inner, () => addAt(slot.value, inner, value))
+      if (inner.length) this.change(slot, inner, () => changeAt(slot.value, inner, { op: 'add', value }))
       else this.document.insertAfter(previous, slot)
       throw error
     }
