@@ -1,6 +1,7 @@
 import { type Content, rawBody, withParts } from './body.js'
+import type { EditOptions, Filter, Snapshot, View, WithParts } from './collection-options.js'
 import { Draft } from './draft.js'
-import { type DownloadOptions, type NewFileOptions, newFileQuery, rangeHeader } from './files.js'
+import { type DownloadOptions, newFileQuery, rangeHeader } from './files.js'
 import { List } from './list.js'
 import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type {
@@ -16,37 +17,6 @@ import type {
 import { type Change, watch } from './watch.js'
 
 export type { Change }
-
-export interface Filter {
-  prefix?: string
-  meta?: Record<string, string | number | boolean>
-}
-
-export interface View extends Filter, RequestOptions {
-  version?: number
-  /** Adds `details` to each link. */
-  expand?: boolean
-}
-
-export interface Snapshot {
-  version: number
-  /** For `ifMatch`. */
-  etag: string
-  links: Link[]
-}
-
-export interface EditOptions extends WriteOptions, NewFileOptions {
-  /** A version, or an `etag`. */
-  ifMatch?: number | string
-  dryRun?: boolean
-}
-
-interface WithParts {
-  /** Bytes for `part:<field>`. */
-  parts?: Record<string, Content>
-  /** The version that the edit was made against. It is merged with what has been saved since. */
-  base?: number
-}
 
 const filterQuery = ({ prefix, meta = {} }: Filter) => ({
   prefix,

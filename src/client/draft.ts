@@ -2,7 +2,7 @@ import { clone, mergePatch } from '../common/json.js'
 import { merge } from '../patch/merge/merge.js'
 import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
-import type { CollectionHandle, EditOptions, Snapshot } from './collection.js'
+import type { EditOptions, Snapshot, View, WithParts } from './collection-options.js'
 import { patchSteps, type Step } from './draft-patch.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
@@ -23,6 +23,12 @@ export interface AddOptions {
   at?: number
 }
 
+/** What a draft needs of its collection. */
+export interface DraftTarget {
+  read(view: View): Promise<Snapshot>
+  patch(operations: readonly Operation[], options: EditOptions & WithParts): Promise<Batch>
+}
+
 /** Edits that are held until `commit` saves them all, with their new bytes, in one request. */
 export class Draft {
   private list: EditableEntry[]
@@ -33,7 +39,7 @@ export class Draft {
   private isCommitted = false
 
   constructor(
-    private readonly collection: CollectionHandle,
+    private readonly collection: DraftTarget,
     private base: Snapshot,
     private readonly isExpanded = false,
   ) {

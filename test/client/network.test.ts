@@ -128,7 +128,7 @@ t.test('the browser bundle holds no server code', async (t) => {
     metafile: true,
     write: false,
   })
-  const allowed = /^src\/(client|patch)\/|node_modules\/(eventsource-parser|fast-json-patch)\//
+  const allowed = /^src\/(client|common|patch)\/|node_modules\/(eventsource-parser|fast-json-patch)\//
   t.strictSame(
     Object.keys(metafile.inputs).filter((path) => !allowed.test(path)),
     [],

@@ -1,29 +1,18 @@
 import type { Batch, Result } from '../../batches/batch.js'
 import { countJobs, dropJob, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
 import { findBatch } from '../../batches/store.js'
-import type { Json } from '../../common/json.js'
 import { mapPaced } from '../../common/pace.js'
 import type { Problem } from '../../common/problems.js'
 import { repeat } from '../../common/repeat.js'
 import { savepoint, type Tx } from '../../db/connection.js'
 import { sqlState } from '../../db/errors.js'
-import type { Upload } from '../../files/intake.js'
 import { currentCaller } from '../../keys/store.js'
 import type { Resources } from '../../server/resources.js'
 import { toProblem } from '../output/errors.js'
-import type { Call } from '../route.js'
 import { batchRouter } from '../routes/index.js'
 import { Urls } from '../urls.js'
+import type { JobPayload } from './payload.js'
 import { BatchRun, refuseIfAnyFailed } from './run.js'
-
-/** What a queued job holds. A job may outlive an upgrade, so this can only be extended. */
-export interface JobPayload {
-  requests: Json[]
-  uploads: readonly Upload[]
-  headers: Call['headers']
-  base: string
-  origin: string
-}
 
 const POLL_MS = 1000
 const PROGRESS_MS = 50

@@ -1,0 +1,35 @@
+import type { Content } from './body.js'
+import type { NewFileOptions } from './files.js'
+import type { RequestOptions, WriteOptions } from './transport.js'
+import type { Link } from './types.js'
+
+export interface Filter {
+  prefix?: string
+  meta?: Record<string, string | number | boolean>
+}
+
+export interface View extends Filter, RequestOptions {
+  version?: number
+  /** Adds `details` to each link. */
+  expand?: boolean
+}
+
+export interface Snapshot {
+  version: number
+  /** For `ifMatch`. */
+  etag: string
+  links: Link[]
+}
+
+export interface EditOptions extends WriteOptions, NewFileOptions {
+  /** A version, or an `etag`. */
+  ifMatch?: number | string
+  dryRun?: boolean
+}
+
+export interface WithParts {
+  /** Bytes for `part:<field>`. */
+  parts?: Record<string, Content>
+  /** The version that the edit was made against. It is merged with what has been saved since. */
+  base?: number
+}
