@@ -3,8 +3,9 @@ import { backUp } from '../backup/backup.js'
 import type { Manifest } from '../backup/backup-folder.js'
 import { storageOf, withDatabase } from '../backup/installation.js'
 import { openBackup, restore } from '../backup/restore.js'
+import { counted } from '../common/counted.js'
 import { operate } from './operate.js'
-import { counted, type Output, print } from './output.js'
+import { type Output, print } from './output.js'
 
 function summarise(folder: string, { createdAt, migrationLevel, tables, blobList, blobBytes }: Manifest) {
   const files = tables.files?.rows ?? 0

@@ -14,9 +14,6 @@ export function print({ json }: Output, value: unknown, lines: string[]): void {
   if (json || lines.length) console.log(json ? JSON.stringify(value, null, 2) : lines.join('\n'))
 }
 
-export const counted = (count: number, noun: string): string =>
-  `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
-
 /** Lines with the cells in columns. */
 export function table(rows: string[][]): string[] {
   const widths: number[] = []

@@ -1,8 +1,9 @@
+import { counted } from '../common/counted.js'
 import { pull } from '../sync/pull.js'
 import { push } from '../sync/push.js'
 import { type Note, SyncError, type SyncOptions, type SyncResult } from '../sync/types.js'
 import { EXIT, ExitError } from './exit.js'
-import { counted, print, printable } from './output.js'
+import { print, printable } from './output.js'
 import { type ProgressBar, progressBar } from './progress.js'
 import { connectTo, type RemoteOptions } from './remote.js'
 

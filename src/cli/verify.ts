@@ -1,7 +1,8 @@
 import { storageOf, withDatabase } from '../backup/installation.js'
 import { type DamagedCollection, type DamagedFile, verify } from '../backup/verify.js'
+import { counted } from '../common/counted.js'
 import { operate } from './operate.js'
-import { counted, type Output, print } from './output.js'
+import { type Output, print } from './output.js'
 
 const FAULTS: Record<DamagedFile['fault'], string> = {
   missing: 'its bytes are missing',

@@ -1,5 +1,6 @@
 import { useEffect, useMemo } from 'preact/hooks'
 import type { List, Page, Sheaf } from '../client/index.js'
+import { followFeed } from '../editor/shared/follow-feed.js'
 import { session, useSession } from './session.js'
 import { Store, useStore } from './store.js'
 
@@ -78,20 +79,12 @@ export function usePolling({ value, error, reload }: Loading<unknown>, isOn: boo
   }, [value, error, isOn])
 }
 
-const isTabHidden = new Store(document.hidden)
-document.addEventListener('visibilitychange', () => isTabHidden.set(document.hidden))
-
-/** Calls back at each new version. A hidden tab lets go, since a browser has few connections for each server. */
+/** Calls back at each new version, and when the feed ends: reloading then says why. */
 export function useWatch(id: string, since: number, onChange: () => void): void {
   const { sheaf } = useSession()
-  const isHidden = useStore(isTabHidden)
   useEffect(() => {
-    const connection = new AbortController()
-    async function follow(): Promise<void> {
-      for await (const _change of sheaf.collection(id).watch({ since, signal: connection.signal })) onChange()
-    }
-    // When the collection or the key is gone, reloading says so.
-    if (!isHidden) follow().catch(onChange)
-    return () => connection.abort()
-  }, [sheaf, id, isHidden])
+    const life = new AbortController()
+    followFeed(sheaf.collection(id), { since: () => since, onVersion: onChange, onEnd: onChange }, life.signal)
+    return () => life.abort()
+  }, [sheaf, id])
 }

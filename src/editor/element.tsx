@@ -1,8 +1,8 @@
 import { render } from 'preact'
 import { type Batch, Sheaf } from '../client/index.js'
 import styles from './editor.css'
-import { followSaves } from './live.js'
 import { EditorModel } from './model.js'
+import { followFeed } from './shared/follow-feed.js'
 import theme from './shared/theme.css'
 import { View } from './view.js'
 
@@ -92,7 +92,10 @@ export class SheafEditor extends HTMLElement {
   private follow(): void {
     this.following?.abort()
     this.following = new AbortController()
-    if (this.isConnected && this.model && this.hasAttribute('live')) followSaves(this.model, this.following.signal)
+    const { model } = this
+    if (!this.isConnected || !model || !this.hasAttribute('live')) return
+    const follower = { since: () => model.version, onVersion: (version: number) => model.noteVersion(version) }
+    followFeed(model.sheaf.collection(model.collection), follower, this.following.signal)
   }
 
   private redraw(): void {

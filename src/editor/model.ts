@@ -9,8 +9,9 @@ import {
   type Sheaf,
   SheafError,
 } from '../client/index.js'
+import { counted } from '../common/counted.js'
 import { Rows } from './rows.js'
-import { counted, messageOf } from './shared/format.js'
+import { messageOf } from './shared/format.js'
 
 export type Choice = 'yours' | 'theirs'
 

@@ -1,6 +1,6 @@
 import { tsvParseRows } from 'd3-dsv'
+import { counted } from '../common/counted.js'
 import { nameKey } from '../patch/names.js'
-import { counted } from './shared/format.js'
 
 /** A column of the editor: the links' names, or a key of `meta`. */
 export type Column = typeof NAME | string

@@ -1,11 +1,11 @@
 import { Plus, Upload } from 'lucide'
 import type { VNode } from 'preact'
 import { useMemo, useState } from 'preact/hooks'
+import { counted } from '../common/counted.js'
 import type { EditorModel } from './model.js'
 import { droppedFiles, PickFiles } from './pick-files.js'
 import { RowList } from './row-list.js'
 import type { Rows } from './rows.js'
-import { counted } from './shared/format.js'
 import { Icon } from './shared/icon.js'
 
 export interface ViewProps {

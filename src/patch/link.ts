@@ -35,13 +35,24 @@ function findUnstorable(value: Json, path: string[], faults: Fault[]): void {
   }
 }
 
-export function metaFaults(meta: Json, { metaBytes, metaDepth }: LinkLimits): Fault[] {
-  const whole = (detail: string): Fault[] => [{ code: 'invalid_meta', detail, path: ['meta'] }]
-  if (!isObject(meta)) return whole('"meta" must be a JSON object.')
+const ofWholeMeta = (detail: string): Fault => ({ code: 'invalid_meta', detail, path: ['meta'] })
+
+export function depthFault(
+  meta: Json,
+  { metaDepth }: LinkLimits,
+  size = roughSize(meta, metaDepth),
+): Fault | undefined {
+  return Number.isFinite(size) ? undefined : ofWholeMeta(`"meta" nests more than ${metaDepth} levels deep.`)
+}
+
+export function metaFaults(meta: Json, limits: LinkLimits): Fault[] {
+  const { metaBytes, metaDepth } = limits
+  if (!isObject(meta)) return [ofWholeMeta('"meta" must be a JSON object.')]
   const size = roughSize(meta, metaDepth)
-  if (size === Number.POSITIVE_INFINITY) return whole(`"meta" nests more than ${metaDepth} levels deep.`)
+  const tooDeep = depthFault(meta, limits, size)
+  if (tooDeep) return [tooDeep]
   if (size > metaBytes || !fitsInBytes(JSON.stringify(meta), metaBytes))
-    return whole(`"meta" is larger than ${metaBytes} bytes as JSON.`)
+    return [ofWholeMeta(`"meta" is larger than ${metaBytes} bytes as JSON.`)]
   const faults: Fault[] = []
   findUnstorable(meta, ['meta'], faults)
   return faults

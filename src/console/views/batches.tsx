@@ -1,7 +1,7 @@
 import { Layers } from 'lucide'
 import type { VNode } from 'preact'
 import type { BatchSummary } from '../../client/index.js'
-import { counted } from '../../editor/shared/format.js'
+import { counted } from '../../common/counted.js'
 import { PAGE_SIZE, usePages, usePolling } from '../loading.js'
 import { Filter } from '../parts/controls.js'
 import { type Column, formatChanges, Table, Time } from '../parts/data.js'

@@ -1,5 +1,5 @@
 import { type FileRecord, type Sheaf, SheafError } from '../../client/index.js'
-import { counted } from '../../editor/shared/format.js'
+import { counted } from '../../common/counted.js'
 import { ask } from '../parts/dialog.js'
 import { announce } from '../parts/toast.js'
 

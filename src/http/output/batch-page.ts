@@ -1,7 +1,8 @@
 import type { Batch } from '../../batches/batch.js'
+import { counted } from '../../common/counted.js'
 import { asksFor } from '../input/headers.js'
 import type { Answer, Call } from '../route.js'
-import { html, page, plural, wayBack } from './pages.js'
+import { html, page, wayBack } from './pages.js'
 import { presentBatch, presentResult } from './present.js'
 
 function batchPage(call: Call<unknown>, batch: Batch, status: number): Answer {
@@ -11,7 +12,7 @@ function batchPage(call: Call<unknown>, batch: Batch, status: number): Answer {
     if (error) return html`<li>${error.detail}</li>`
     return html`<li>${url ? html`<a href="${url}">${name}</a>` : name}${deleteUrl && html` (<a href="${deleteUrl}">delete</a>)`}</li>`
   })
-  const added = plural(results.filter(({ status }) => status === 201).length, 'file')
+  const added = counted(results.filter(({ status }) => status === 201).length, 'file')
   const title = batch.status === 'committed' ? `Added ${added}` : `This batch is ${batch.status}`
   return page(status, title, html`<ul>${rows}</ul>${wayBack(call.headers)}`)
 }

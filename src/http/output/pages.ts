@@ -37,10 +37,6 @@ export function page(status: number, title: string, content: Html): Answer {
   return { status, headers, text }
 }
 
-export function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? '' : 's'}`
-}
-
 /** A link to the page that the form was on. */
 export function wayBack({ referer = '' }: IncomingHttpHeaders): Html {
   return html`${/^https?:\/\//i.test(referer) && html`<p><a href="${referer}">Back to the form</a></p>`}`

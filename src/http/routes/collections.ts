@@ -10,9 +10,10 @@ import {
   lockCollections,
   updateCollection,
 } from '../../collections/records.js'
-import { type JsonObject, mergePatch, roughSize } from '../../common/json.js'
+import { type JsonObject, mergePatch } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
+import { depthFault } from '../../patch/link.js'
 import { checkPreconditions, refuseOverwrite, versionHeaders } from '../input/preconditions.js'
 import { listPage, readCursor } from '../output/paging.js'
 import { presentCollection } from '../output/present.js'
@@ -162,10 +163,9 @@ export const collectionRoutes = [
     async write(call) {
       const { db, params, body } = call
       const { limits } = call.resources.settings
-      if (!Number.isFinite(roughSize(body.meta ?? null, limits.metaDepth)))
-        throw new Problem('invalid_meta', `"meta" nests more than ${limits.metaDepth} levels deep.`, {
-          pointer: '/meta',
-        })
+      // Before the merge, which recurses.
+      const tooDeep = depthFault(body.meta ?? null, limits)
+      if (tooDeep) throw new Problem(tooDeep.code, tooDeep.detail, { pointer: '/meta' })
       const head = await lockCollection(db, params.id)
       const merged = mergePatch(withDefaults(head.id, await getCollection(db, head.id)) as unknown as JsonObject, body)
       return answer(call, 200, await updateCollection(db, head, withDefaults(head.id, merged as JsonObject), limits))

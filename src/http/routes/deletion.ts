@@ -1,12 +1,13 @@
 import { Type } from '@sinclair/typebox'
 import { deleteFiles } from '../../collections/commit/delete-files.js'
+import { counted } from '../../common/counted.js'
 import { linksTo } from '../../files/lookup.js'
 import { fileNotFound, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { findKey } from '../../keys/store.js'
 import { asksFor } from '../input/headers.js'
 import { writeContext } from '../input/write-context.js'
-import { html, page, plural } from '../output/pages.js'
+import { html, page } from '../output/pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
@@ -94,7 +95,7 @@ export const deletionRoutes: Route[] = [
       const power = powerOf(call)
       const file = await getFile(call.db, ROOT, call.params.id)
       const links = (await linksTo(call.db, [file.id])).length
-      const subject = html`<p><strong>${file.name}</strong> (${plural(file.size, 'byte')}) has ${plural(links, 'link')} in collections.</p>`
+      const subject = html`<p><strong>${file.name}</strong> (${counted(file.size, 'byte')}) has ${counted(links, 'link')} in collections.</p>`
       if (links && power === 'if-spare')
         return page(
           200,
