@@ -16,7 +16,7 @@ async function copyTables(snapshot: Db, folder: BackupFolder): Promise<Omit<Mani
   const createdAt = new Date().toISOString()
   const tables: Manifest['tables'] = {}
   for (const table of tablesAt(migrationLevel)) {
-    const isWanted = table.name === 'claims' ? claimsOfJobs(snapshot) : sql`true`
+    const isWanted = table.name === 'claims' ? claimsOfJobs : sql`true`
     const rows = sql`select ${sql.unsafe(columnList(table))} from ${sql(table.name)} where ${isWanted}`
     tables[table.name] = await copyOut(snapshot, rows, folder, tableFile(table.name))
   }

@@ -9,10 +9,10 @@ const NEWLINE = 10
 /** For the rest of the transaction: text that any server reads back alike, and no limit on time. */
 export async function prepareForCopy({ sql }: Db): Promise<void> {
   await sql`
-    select set_config(name, value, true)
+    select set_config(setting, chosen, true)
     from (values ('DateStyle', 'ISO'), ('TimeZone', 'UTC'), ('statement_timeout', '0'),
-      ('idle_in_transaction_session_timeout', '0'), ('transaction_timeout', '0')) as wanted (name, value)
-    where current_setting(name, true) is not null`
+      ('idle_in_transaction_session_timeout', '0'), ('transaction_timeout', '0')) as wanted (setting, chosen)
+    where current_setting(setting, true) is not null`
 }
 
 export async function copyOut(

@@ -1,4 +1,7 @@
+import { eq } from 'drizzle-orm'
 import type { Db } from '../db/connection.js'
+import { fields } from '../db/raw.js'
+import { claims, collections, files, links } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
 import { requireCurrentLevel } from './levels.js'
 import { drain, inParallel, type Measure, measure } from './streams.js'
@@ -45,8 +48,8 @@ const PAGE = 1000
 async function* blobsOfFiles({ sql }: Db): AsyncGenerator<Blob> {
   for (let after: string | undefined = ''; after !== undefined; ) {
     const page: Blob[] = await sql<Blob[]>`
-      select sha256, count(*) as files, min(size) as smallest, max(size) as largest
-      from files where sha256 > ${after} group by sha256 order by sha256 limit ${PAGE}`
+      select ${fields(files, 'sha256')}, count(*) as "files", min(${files.size}) as smallest, max(${files.size}) as largest
+      from ${files} where ${files.sha256} > ${after} group by ${files.sha256} order by ${files.sha256} limit ${PAGE}`
     yield* page
     after = page.at(-1)?.sha256
   }
@@ -69,16 +72,21 @@ function faultOf(reading: Reading, sha256: string, size: number): DamagedFile['f
 }
 
 /** Bytes may go, and even come back, while they are read. Only a file that exists before and after a read is judged. */
-async function confirm({ sql }: Db, storage: Storage, sha256: string, signal: AbortSignal): Promise<DamagedFile[]> {
-  const before = (await sql<{ id: string }[]>`select id from files where sha256 = ${sha256}`).map(({ id }) => id)
+async function confirm(
+  { sql, orm }: Db,
+  storage: Storage,
+  sha256: string,
+  signal: AbortSignal,
+): Promise<DamagedFile[]> {
+  const before = (await orm.select({ id: files.id }).from(files).where(eq(files.sha256, sha256))).map(({ id }) => id)
   if (!before.length) return []
   const reading = await read(storage, sha256, signal)
-  const files = await sql<{ id: string; name: string; size: number; collections: string[] }[]>`
-    select id, name, size,
-      array(select distinct c.id from links join collections c on c.pk = collection where file = files.id order by 1)
-        as collections
-    from files where id = any(${before}::text[])`
-  return files.flatMap(({ id, name, size, collections }) => {
+  const found = await sql<{ id: string; name: string; size: number; collections: string[] }[]>`
+    select ${fields(files, 'id', 'name', 'size')}, array(
+      select distinct ${collections.id} from ${links} join ${collections} on ${collections.pk} = ${links.collection}
+      where ${links.file} = ${files.id} order by 1) as "collections"
+    from ${files} where ${files.id} = any(${before}::text[])`
+  return found.flatMap(({ id, name, size, collections }) => {
     const fault = faultOf(reading, sha256, size)
     return fault ? [{ id, name, sha256, fault, collections }] : []
   })
@@ -86,10 +94,13 @@ async function confirm({ sql }: Db, storage: Storage, sha256: string, signal: Ab
 
 function checkCollections({ sql }: Db): Promise<DamagedCollection[]> {
   return sql<DamagedCollection[]>`
-    select c.id, c.count, c.size, count(f.id) as "linkCount", coalesce(sum(f.size), 0)::bigint as "linkSize"
-    from collections c left join links on collection = c.pk left join files f on f.id = links.file
-    where not c.deleted group by c.pk
-    having c.count <> count(f.id) or c.size <> coalesce(sum(f.size), 0) order by c.id`
+    select ${fields(collections, 'id', 'count', 'size')},
+      count(${files.id}) as "linkCount", coalesce(sum(${files.size}), 0)::bigint as "linkSize"
+    from ${collections}
+      left join ${links} on ${links.collection} = ${collections.pk} left join ${files} on ${files.id} = ${links.file}
+    where not ${collections.deleted} group by ${collections.pk}
+    having ${collections.count} <> count(${files.id}) or ${collections.size} <> coalesce(sum(${files.size}), 0)
+    order by ${collections.id}`
 }
 
 async function countSpareBlobs({ sql }: Db, storage: Storage, signal: AbortSignal): Promise<number> {
@@ -97,8 +108,9 @@ async function countSpareBlobs({ sql }: Db, storage: Storage, signal: AbortSigna
     signal.throwIfAborted()
     const spare = await sql`
       select from unnest(${hashes}::text[]) as stored (hash)
-      where not exists (select from files where sha256 = hash)
-        and not exists (select from claims where sha256 = hash and not is_removal and expires_at > now())`
+      where not exists (select from ${files} where ${files.sha256} = hash)
+        and not exists (
+          select from ${claims} where ${claims.sha256} = hash and not ${claims.isRemoval} and ${claims.expiresAt} > now())`
     return spare.length
   }
   let count = 0

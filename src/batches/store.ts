@@ -3,15 +3,17 @@ import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { packArray, unpackArray } from '../db/packing.js'
+import { into } from '../db/raw.js'
 import { batches } from '../db/schema.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { type Batch, UNFINISHED } from './batch.js'
 
+/** Raw, so that it is sent with the other writes of a commit. */
 export async function saveBatch({ sql, send }: Tx, batch: Batch): Promise<void> {
   const results = await packArray(batch.results)
   send(sql`
-    insert into batches (id, owner, status, created_at, collections, is_nested, done, summary, results)
+    insert into ${into(batches, 'id', 'owner', 'status', 'createdAt', 'collections', 'isNested', 'done', 'summary', 'results')}
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
       ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`)
 }
@@ -77,9 +79,10 @@ export async function listBatches(
 export function deleteExpiredBatches({ sql }: Db, retentionSeconds: number): Promise<void> {
   return inChunks(
     (size) => sql`
-      delete from batches where id = any(array(
-        select id from batches
-        where created_at < now() - make_interval(secs => ${retentionSeconds}) and status <> all(${UNFINISHED}::text[])
+      delete from ${batches} where ${batches.id} = any(array(
+        select ${batches.id} from ${batches}
+        where ${batches.createdAt} < now() - make_interval(secs => ${retentionSeconds})
+          and ${batches.status} <> all(${UNFINISHED}::text[])
         limit ${size} for update skip locked))`,
   )
 }

@@ -1,8 +1,10 @@
-import { and, asc, eq, gt, inArray, sql } from 'drizzle-orm'
+import { and, asc, eq, gt, inArray, placeholder, sql } from 'drizzle-orm'
 import { fitsInBytes, isStorable, type JsonObject } from '../common/json.js'
 import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
-import { collections } from '../db/schema.js'
+import { prepared } from '../db/prepared.js'
+import { bare, fields, into } from '../db/raw.js'
+import { collections, keys, links, releases, versions } from '../db/schema.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
@@ -27,11 +29,15 @@ export function collectionNotFound(id: string): Problem {
   return new Problem('collection_not_found', `There is no collection ${quote(id)}. Create it with POST /collections.`)
 }
 
-export async function getCollection({ orm }: Db, id: string): Promise<Collection> {
-  const [collection] = await orm
+const collectionById = prepared((orm) =>
+  orm
     .select()
     .from(collections)
-    .where(and(eq(collections.id, id), eq(collections.deleted, false)))
+    .where(and(eq(collections.id, placeholder('id')), eq(collections.deleted, false))),
+)
+
+export async function getCollection(db: Db, id: string): Promise<Collection> {
+  const [collection] = await collectionById(db, { id })
   if (!collection) throw collectionNotFound(id)
   return collection
 }
@@ -59,13 +65,16 @@ export function listCollections(
     .limit(limit)
 }
 
+const headFields = fields(collections, 'pk', 'id', 'version', 'count', 'requirePrecondition')
+
 /** Locks those that exist. To avoid deadlocks, every writer locks collections in the order of their ids, and then files. */
 export function lockCollections(tx: Tx, ids: string[]): Promise<Head[]> {
   return usingIndexes(
     tx,
     tx.sql<Head[]>`
-      select pk, id, version, count, require_precondition as "requirePrecondition" from collections
-      where id = any(${ids}::text[]) and not deleted order by id for no key update`,
+      select ${headFields} from ${collections}
+      where ${collections.id} = any(${ids}::text[]) and not ${collections.deleted}
+      order by ${collections.id} for no key update`,
   )
 }
 
@@ -103,10 +112,15 @@ export async function createCollection(
     })
     .returning()
   if (!created) return undefined
-  await tx.sql`
-    insert into versions (collection, version, created_at, key_name, changes, rows_out, rows_in)
-    values (${created.pk}, ${created.version}, now(), ${caller.name},
-      '{"added":0,"updated":0,"removed":0,"moved":0}', '[]', '[]')`
+  await tx.orm.insert(versions).values({
+    collection: created.pk,
+    version: created.version,
+    createdAt: sql`now()`,
+    keyName: caller.name,
+    changes: { added: 0, updated: 0, removed: 0, moved: 0 },
+    rowsOut: '[]',
+    rowsIn: '[]',
+  })
   return created
 }
 
@@ -125,11 +139,15 @@ export async function updateCollection(
 export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> {
   tx.topics.add(collectionTopic({ pk }))
   await tx.sql`
-    with dropped as (delete from links where collection = ${pk} returning file),
-      released as (insert into releases (file) select distinct file from dropped),
-      forgotten as (delete from versions where collection = ${pk}),
-      lost as (update keys set collections = array_remove(collections, ${id}) where collections @> array[${id}::text])
-    update collections set deleted = true, name = '', meta = '{}', count = 0, size = 0 where pk = ${pk}`
+    with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
+      released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),
+      forgotten as (delete from ${versions} where ${versions.collection} = ${pk}),
+      lost as (
+        update ${keys} set ${bare(keys.collections)} = array_remove(${keys.collections}, ${id})
+        where ${keys.collections} @> array[${id}::text])
+    update ${collections} set ${bare(collections.deleted)} = true, ${bare(collections.name)} = '',
+      ${bare(collections.meta)} = '{}', ${bare(collections.count)} = 0, ${bare(collections.size)} = 0
+    where ${collections.pk} = ${pk}`
 }
 
 const CREATION_LOCKS = 0x5eaf_0002
@@ -139,6 +157,7 @@ export async function reserveCollections(tx: Tx, ids: string[]): Promise<void> {
   await tx.sql`
     select pg_advisory_xact_lock(${CREATION_LOCKS}::int, bucket) from (
       select distinct hashtext(wanted) & 63 as bucket from unnest(${ids}::text[]) as wanted
-      where not exists (select from collections where id = wanted and not deleted) order by bucket) buckets`
+      where not exists (select from ${collections} where ${collections.id} = wanted and not ${collections.deleted})
+      order by bucket) buckets`
   await lockCollections(tx, ids)
 }

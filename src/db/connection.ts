@@ -3,17 +3,18 @@ import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/post
 import postgres from 'postgres'
 import { Announcements } from './announcements.js'
 import { sqlState } from './errors.js'
+import { type RawSql, rawSql } from './raw.js'
 
-/** Where a query can run. `orm` serves plain record keeping, and `sql` the set-based statements. */
+/** Where a query can run. `orm` serves ordinary reads and writes, and `sql` the set-based and locking statements. */
 export interface Db {
-  sql: postgres.Sql | postgres.TransactionSql
+  sql: RawSql<postgres.Sql | postgres.TransactionSql>
   orm: PostgresJsDatabase
   /** Runs reads that must agree with one another. Inside a transaction, that is up to its locks. */
   atOneMoment<T>(work: (db: Db) => Promise<T>): Promise<T>
 }
 
 export interface Tx extends Db {
-  sql: postgres.TransactionSql
+  sql: RawSql<postgres.TransactionSql>
   /** Topics to announce once it has committed. */
   topics: Set<string>
   /** Sends a write without waiting for it. Later statements see it, and if it fails so does the transaction. */
@@ -25,7 +26,7 @@ export interface Tx extends Db {
 }
 
 export interface Database extends Db {
-  sql: postgres.Sql
+  sql: RawSql<postgres.Sql>
   announcements: Announcements
   transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
   ping(): Promise<unknown>
@@ -49,7 +50,7 @@ const dialect = new PgDialect()
 function inTransaction(sql: postgres.TransactionSql, { topics, send, failures, timeoutSeconds }: SharedState): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
-  const tx: Tx = { sql, orm, topics, send, failures, timeoutSeconds, atOneMoment: (work) => work(tx) }
+  const tx: Tx = { sql: rawSql(sql), orm, topics, send, failures, timeoutSeconds, atOneMoment: (work) => work(tx) }
   return tx
 }
 
@@ -110,7 +111,7 @@ export function connect(url: string, settings: ConnectionSettings): Database {
       orm.$client.begin('isolation level repeatable read read only', (sql) =>
         work(inTransaction(sql, transactionState(settings))),
       ) as Promise<T>,
-    sql: orm.$client,
+    sql: rawSql(orm.$client),
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
       for (let attempt = 1; ; attempt++) {

@@ -13,7 +13,7 @@ const migrations = { migrationsFolder: MIGRATIONS_FOLDER, migrationsTable: 'shea
 
 async function checkServer({ sql }: Tx): Promise<void> {
   const [server] = await sql<[{ encoding: string; version: number }]>`
-    select current_setting('server_encoding') as encoding, current_setting('server_version_num')::int as version`
+    select current_setting('server_encoding') as encoding, current_setting('server_version_num')::int as "version"`
   if (server.version < 150_000) throw new SettingError('DATABASE_URL must name PostgreSQL 15 or later.')
   if (server.encoding !== 'UTF8')
     throw new SettingError(`DATABASE_URL must name a database with the encoding UTF8, not ${server.encoding}.`)

@@ -1,7 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { eq, placeholder, sql } from 'drizzle-orm'
 import { newId } from '../common/ids.js'
 import { Problem } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
+import { prepared } from '../db/prepared.js'
+import { bare, fields, into } from '../db/raw.js'
+import { claims, files } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
 
 // Equal bytes are stored once, so removing them races with uploading them again. Each side commits a claim on the hash
@@ -14,16 +18,18 @@ const REMOVAL_TIMEOUT_MS = 10_000
 const REMOVAL_WAIT_MS = 3000
 const SWEEP_SIZE = 500
 
+export const newClaims = into(claims, 'holder', 'sha256', 'expiresAt')
+
 /** Keeps these bytes from being removed. Call it before they are stored. */
-export async function claimBytes({ sql }: Db, holder: string, hashes: string[], seconds: number): Promise<void> {
-  await sql`
-    insert into claims (holder, sha256, expires_at)
+export async function claimBytes(db: Db, holder: string, hashes: string[], seconds: number): Promise<void> {
+  await db.sql`
+    insert into ${newClaims}
     select ${holder}, unnest(${hashes}::text[]), now() + make_interval(secs => ${seconds})`
   for (const deadline = Date.now() + REMOVAL_WAIT_MS; Date.now() < deadline; await sleep(20)) {
-    const removals = await sql`
-      select from claims
-      where sha256 = any(${hashes}::text[]) and is_removal and expires_at > now()
-        and not exists (select from files where files.sha256 = claims.sha256)
+    const removals = await db.sql`
+      select from ${claims}
+      where ${claims.sha256} = any(${hashes}::text[]) and ${claims.isRemoval} and ${claims.expiresAt} > now()
+        and not exists (select from ${files} where ${files.sha256} = ${claims.sha256})
       limit 1`
     if (!removals.length) return
   }
@@ -31,45 +37,56 @@ export async function claimBytes({ sql }: Db, holder: string, hashes: string[], 
 }
 
 /** Checks that the claim still stands, and keeps the sweeper from it until the transaction ends. */
-export async function holdClaim({ sql }: Tx, holder: string): Promise<void> {
-  const held = await sql`select from claims where holder = ${holder} and expires_at > clock_timestamp() for share`
+export async function holdClaim(tx: Tx, holder: string): Promise<void> {
+  const held = await tx.sql`
+    select from ${claims} where ${claims.holder} = ${holder} and ${claims.expiresAt} > clock_timestamp() for share`
   if (!held.length) throw new Problem('unavailable', 'The upload waited too long to be saved. Send it again.')
 }
 
 /** Gives the claim to work that will run later, however much later. */
-export async function passClaim({ sql }: Tx, holder: string, heir: string): Promise<void> {
-  await sql`update claims set holder = ${heir}, expires_at = 'infinity' where holder = ${holder}`
+export async function passClaim({ orm }: Tx, holder: string, heir: string): Promise<void> {
+  await orm.update(claims).set({ holder: heir, expiresAt: sql`'infinity'` }).where(eq(claims.holder, holder))
 }
 
+const expireClaim = prepared((orm) =>
+  orm
+    .update(claims)
+    .set({ expiresAt: sql`'-infinity'` })
+    .where(eq(claims.holder, placeholder('holder'))),
+)
+
 /** From here on the bytes stay only if a file has them. */
-export async function releaseClaim({ sql }: Db, holder: string): Promise<void> {
-  await sql`update claims set expires_at = '-infinity' where holder = ${holder}`
+export async function releaseClaim(db: Db, holder: string): Promise<void> {
+  await expireClaim(db, { holder })
 }
 
 /** Asks the sweeper to look at these bytes. */
-export async function reportSpareBytes({ sql }: Db, hashes: string[]): Promise<void> {
-  await sql`insert into claims (holder, sha256, expires_at) select '', unnest(${hashes}::text[]), '-infinity'`
+export async function reportSpareBytes(db: Db, hashes: string[]): Promise<void> {
+  await db.sql`insert into ${newClaims} select '', unnest(${hashes}::text[]), '-infinity'`
 }
 
 /** Removes bytes that neither a file nor an upload in flight has. Safe beside writes, and on several instances. */
-export async function sweepBytes({ sql }: Db, storage: Storage): Promise<void> {
+export async function sweepBytes(db: Db, storage: Storage): Promise<void> {
   for (;;) {
     const holder = newId()
     const timeout = AbortSignal.timeout(REMOVAL_TIMEOUT_MS)
-    const taken = await sql`
-      update claims set holder = ${holder}, is_removal = true,
-        expires_at = now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})
-      where ctid = any(array(select ctid from claims where expires_at <= now() limit ${SWEEP_SIZE} for update skip locked))`
+    const taken = await db.sql`
+      update ${claims} set ${bare(claims.holder)} = ${holder}, ${bare(claims.isRemoval)} = true,
+        ${bare(claims.expiresAt)} = now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})
+      where ctid = any(array(
+        select ctid from ${claims} where ${claims.expiresAt} <= now() limit ${SWEEP_SIZE} for update skip locked))`
     if (!taken.count) return
-    const spare = await sql<{ sha256: string }[]>`
-      select distinct sha256 from claims mine
-      where holder = ${holder}
-        and not exists (select from files where sha256 = mine.sha256)
-        and not exists (select from claims where sha256 = mine.sha256 and not is_removal and expires_at > '-infinity')`
+    const spare = await db.sql<{ sha256: string }[]>`
+      select distinct ${fields(claims, 'sha256')} from ${claims}
+      where ${claims.holder} = ${holder}
+        and not exists (select from ${files} where ${files.sha256} = ${claims.sha256})
+        and not exists (
+          select from ${claims} other where other.${claims.sha256} = ${claims.sha256}
+            and not other.${claims.isRemoval} and other.${claims.expiresAt} > '-infinity')`
     await storage.remove(
       spare.map(({ sha256 }) => sha256),
       timeout,
     )
-    await sql`delete from claims where holder = ${holder}`
+    await db.orm.delete(claims).where(eq(claims.holder, holder))
   }
 }

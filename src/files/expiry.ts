@@ -1,28 +1,37 @@
+import { and, eq, gt, sql } from 'drizzle-orm'
 import type { Db } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
+import { files } from '../db/schema.js'
+import { newClaims } from './claims.js'
 import { type FileRecord, fileNotFound } from './records.js'
 
 export const DAY_MS = 86_400_000
 
 /** Uses up one of a file's downloads, if it counts them. The last one makes it expire. */
-export async function countDownload({ sql }: Db, file: FileRecord): Promise<FileRecord> {
+export async function countDownload({ orm }: Db, file: FileRecord): Promise<FileRecord> {
   if (file.remainingDownloads === null) return file
-  const [left] = await sql<{ remaining_downloads: number }[]>`
-    update files set remaining_downloads = remaining_downloads - 1,
-      expires_at = case when remaining_downloads = 1 then 'epoch' else expires_at end
-    where id = ${file.id} and remaining_downloads > 0 returning remaining_downloads`
+  const { remainingDownloads } = files
+  const [left] = await orm
+    .update(files)
+    .set({
+      remainingDownloads: sql`${remainingDownloads} - 1`,
+      expiresAt: sql`case when ${remainingDownloads} = 1 then 'epoch' else ${files.expiresAt} end`,
+    })
+    .where(and(eq(files.id, file.id), gt(remainingDownloads, 0)))
+    .returning({ remainingDownloads })
   if (!left) throw fileNotFound(file.id)
-  return { ...file, remainingDownloads: left.remaining_downloads }
+  return { ...file, ...left }
 }
 
 /** A file that expires has no links, so no collection changes. */
-export async function deleteExpiredFiles({ sql }: Db): Promise<void> {
+export async function deleteExpiredFiles(db: Db): Promise<void> {
   await inChunks(
-    (size) => sql`
+    (size) => db.sql`
       with expired as (
-        delete from files where id = any(array(select id from files where expires_at <= now() limit ${size} for update skip locked))
-        returning sha256
+        delete from ${files} where ${files.id} = any(array(
+          select ${files.id} from ${files} where ${files.expiresAt} <= now() limit ${size} for update skip locked))
+        returning ${files.sha256}
       )
-      insert into claims (holder, sha256, expires_at) select '', sha256, '-infinity' from expired`,
+      insert into ${newClaims} select '', expired.${files.sha256}, '-infinity' from expired`,
   )
 }

@@ -1,4 +1,7 @@
+import { and, eq, inArray, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
+import { fields } from '../db/raw.js'
+import { collections, files, links } from '../db/schema.js'
 import type { Caller } from '../keys/caller.js'
 import { existsFor, type FileRef } from './records.js'
 
@@ -16,11 +19,21 @@ export function isLinkable({ expiresAt, remainingDownloads }: FileFacts): boolea
   return expiresAt === null && remainingDownloads === null
 }
 
-const facts = ({ sql }: Db) => sql`
-  id, name, owner, private, type, size, sha256, expires_at as "expiresAt", remaining_downloads as "remainingDownloads"`
+const facts = fields(
+  files,
+  'id',
+  'name',
+  'owner',
+  'private',
+  'type',
+  'size',
+  'sha256',
+  'expiresAt',
+  'remainingDownloads',
+)
 
 const withIds = (db: Db, caller: Caller, ids: string[]) => db.sql`
-  select ${facts(db)} from files where id = any(${ids}::text[]) and ${existsFor(db, caller)}`
+  select ${facts} from ${files} where ${files.id} = any(${ids}::text[]) and ${existsFor(caller)}`
 
 export function findFiles(db: Db, caller: Caller, ids: string[]): Promise<FileFacts[]> {
   return db.sql<FileFacts[]>`${withIds(db, caller, ids)}`
@@ -28,12 +41,12 @@ export function findFiles(db: Db, caller: Caller, ids: string[]): Promise<FileFa
 
 /** The files that exist for the caller, locked against deletion until the transaction ends. */
 export async function lockFiles(tx: Tx, caller: Caller, ids: string[]): Promise<FileFacts[]> {
-  return ids.length ? tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by id for key share` : []
+  return ids.length ? tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by ${files.id} for key share` : []
 }
 
 /** The same, locked against being linked too. */
 export function lockFilesForChange(tx: Tx, caller: Caller, ids: string[]): Promise<FileFacts[]> {
-  return tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by id for update`
+  return tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by ${files.id} for update`
 }
 
 /** One file for each hash that has any, locked so that its bytes stay. A private one is preferred. */
@@ -41,8 +54,8 @@ export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]):
   if (!hashes.length) return []
   return tx.sql<FileFacts[]>`
     select found.* from unnest(${hashes}::text[]) as wanted(hash) cross join lateral (
-      select ${facts(tx)} from files where sha256 = hash and ${existsFor(tx, caller)}
-      order by private desc limit 1 for key share
+      select ${facts} from ${files} where ${files.sha256} = hash and ${existsFor(caller)}
+      order by ${files.private} desc limit 1 for key share
     ) found`
 }
 
@@ -62,10 +75,13 @@ export async function describeReleased(
 ): Promise<ReleasedFile[]> {
   if (!losses.size) return []
   return db.sql<ReleasedFile[]>`
-    select found.*, (select true from links where file = wanted offset greatest(lost, 0) limit 1) is not null or lost < 0 as "isLinked"
+    select found.*,
+      (select true from ${links} where ${links.file} = wanted offset greatest(lost, 0) limit 1) is not null
+        or lost < 0 as "isLinked"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(wanted, lost)
       cross join lateral (
-        select id, name, owner, private, size from files where id = wanted and (lost <> 0 or ${existsFor(db, caller)}) limit 1
+        select ${fields(files, 'id', 'name', 'owner', 'private', 'size')} from ${files}
+        where ${files.id} = wanted and (lost <> 0 or ${existsFor(caller)}) limit 1
       ) found`.execute()
 }
 
@@ -75,23 +91,29 @@ export interface FileLink {
   name: string
 }
 
-export function linksTo({ sql }: Db, ids: string[]): Promise<FileLink[]> {
-  return sql<FileLink[]>`
-    select file, (select id from collections where pk = collection) as collection, name
-    from links where file = any(${ids}::text[])`
+export function linksTo(db: Db, ids: string[]): Promise<FileLink[]> {
+  return db.sql<FileLink[]>`
+    select ${fields(links, 'file', 'name')},
+      (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection}) as "collection"
+    from ${links} where ${links.file} = any(${ids}::text[])`
 }
 
 /** One file's links in the collections that the caller sees, by collection and name. */
 export function listLinks(
-  { sql }: Db,
-  { collections }: Caller,
+  { orm }: Db,
+  caller: Caller,
   id: string,
   page: { limit: number; after?: string },
 ): Promise<Omit<FileLink, 'file'>[]> {
   const [collection = '', name = ''] = page.after?.split(/ (.*)/s) ?? []
-  return sql<Omit<FileLink, 'file'>[]>`
-    select id as collection, links.name from links join collections on pk = collection
-    where file = ${id} and (id, links.name collate "C") > (${collection}, ${name})
-      and (${collections}::text[] is null or id = any(${collections}::text[]))
-    order by id, links.name collate "C" limit ${page.limit}`
+  const bytewiseName = sql`${links.name} collate "C"`
+  const isAfter = sql`(${collections.id}, ${bytewiseName}) > (${collection}, ${name})`
+  const isSeen = caller.collections ? inArray(collections.id, caller.collections) : undefined
+  return orm
+    .select({ collection: collections.id, name: links.name })
+    .from(links)
+    .innerJoin(collections, eq(collections.pk, links.collection))
+    .where(and(eq(links.file, id), isAfter, isSeen))
+    .orderBy(collections.id, bytewiseName)
+    .limit(page.limit)
 }

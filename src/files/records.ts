@@ -1,7 +1,25 @@
+import {
+  and,
+  type Column,
+  desc,
+  eq,
+  exists,
+  inArray,
+  lt,
+  not,
+  notExists,
+  or,
+  placeholder,
+  type SQL,
+  sql,
+} from 'drizzle-orm'
 import { stringifyPaced } from '../common/long-text.js'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
-import { seesCollection, seesFile } from '../keys/access.js'
+import { type Built, prepared } from '../db/prepared.js'
+import { bare, into } from '../db/raw.js'
+import { collections, files, links, releases } from '../db/schema.js'
+import { seesCollection, seesFile, type Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import type { Upload } from './intake.js'
 
@@ -25,16 +43,37 @@ export interface FileRecord extends FileRef {
 
 export type FileOptions = Pick<FileRecord, 'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads'>
 
-const recordColumns = ({ sql }: Db) => sql`
-  id, name, owner, private, type, size, sha256, temporary, remaining_downloads as "remainingDownloads",
-  to_char(created_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "createdAt",
-  to_char(expires_at at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"') as "expiresAt"`
+const isoTime = <Text>(column: Column) =>
+  sql<Text>`to_char(${column} at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
+
+const recordFields = {
+  id: files.id,
+  name: files.name,
+  owner: files.owner,
+  private: files.private,
+  type: files.type,
+  size: files.size,
+  sha256: files.sha256,
+  temporary: files.temporary,
+  remainingDownloads: files.remainingDownloads,
+  createdAt: isoTime<string>(files.createdAt),
+  expiresAt: isoTime<string | null>(files.expiresAt),
+}
 
 /** An expired file is gone at once, though its row stays until the next clean-up. */
-const isLive = ({ sql }: Db) => sql`(expires_at is null or expires_at > now())`
+const isLive = sql`(${files.expiresAt} is null or ${files.expiresAt} > now())`
 
 /** A condition on `files`. */
-export const existsFor = (db: Db, caller: Caller) => db.sql`${isLive(db)} and ${seesFile(db, caller)}`
+export const existsFor = (viewer: Viewer): SQL => sql`${isLive} and ${seesFile(viewer)}`
+
+/** Prepares a look-up twice, so that a key for all collections does not pay for the test of a scope. */
+function preparedForCallers<Result>(build: (orm: Db['orm'], viewer: Viewer) => Built<Result>) {
+  const id = placeholder('callerId')
+  const unscoped = prepared((orm) => build(orm, { id, collections: null }))
+  const scoped = prepared((orm) => build(orm, { id, collections: placeholder('scope') }))
+  return (db: Db, caller: Caller, values: Record<string, unknown>): Promise<Result> =>
+    (caller.collections ? scoped : unscoped)(db, { ...values, callerId: caller.id, scope: caller.collections })
+}
 
 export function toRef({ id, name, owner, private: isPrivate }: FileRef): FileRef {
   return { id, name, owner, private: isPrivate }
@@ -48,35 +87,63 @@ export function fileNotFound(id: string): Problem {
   return new Problem('file_not_found', `There is no file ${quote(id)}. It may have been deleted, or have expired.`)
 }
 
+const newFiles = into(
+  files,
+  'id',
+  'name',
+  'type',
+  'size',
+  'sha256',
+  'owner',
+  'private',
+  'temporary',
+  'expiresAt',
+  'remainingDownloads',
+  'createdAt',
+)
+
 /** Two requests of one batch may both bring the same upload. It then gets the more careful of their options. */
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
   const json = await stringifyPaced(records)
   tx.send(tx.sql`
     with made as (
-      insert into files (id, name, type, size, sha256, owner, private, temporary, expires_at, remaining_downloads, created_at)
+      insert into ${newFiles}
       select * from json_to_recordset(${json}::text::json) as given(
-        id text, name text, type text, size bigint, sha256 text, owner text, private boolean, temporary boolean,
-        "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
-      on conflict (id) do update set private = files.private or excluded.private, temporary = files.temporary and excluded.temporary
-      returning id, temporary
+        "id" text, "name" text, "type" text, "size" bigint, "sha256" text, "owner" text, "private" boolean,
+        "temporary" boolean, "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
+      on conflict (${bare(files.id)}) do update set ${bare(files.private)} = ${files.private} or excluded.${files.private},
+        ${bare(files.temporary)} = ${files.temporary} and excluded.${files.temporary}
+      returning ${files.id}, ${files.temporary}
     )
-    insert into releases (file, from_link) select id, false from made where temporary`)
+    insert into ${into(releases, 'file', 'fromLink')} select made.${files.id}, false from made where made.${files.temporary}`)
 }
 
+const fileById = preparedForCallers((orm, viewer) =>
+  orm
+    .select(recordFields)
+    .from(files)
+    .where(and(eq(files.id, placeholder('id')), existsFor(viewer))),
+)
+
 export async function getFile(db: Db, caller: Caller, id: string): Promise<FileRecord> {
-  const [file] = await db.sql<
-    FileRecord[]
-  >`select ${recordColumns(db)} from files where id = ${id} and ${existsFor(db, caller)}`
+  const [file] = await fileById(db, caller, { id })
   if (!file) throw fileNotFound(id)
   return file
 }
 
+const downloadable = preparedForCallers((orm, viewer) =>
+  orm
+    .select(recordFields)
+    .from(files)
+    .where(
+      and(sql`${files.id} = any(${placeholder('ids')}::text[])`, isLive, or(not(files.private), seesFile(viewer))),
+    ),
+)
+
 /** Whoever knows its id may download a file that is not private. */
 export function findDownloadable(db: Db, caller: Caller, ids: string[]): Promise<FileRecord[]> {
-  return db.sql<FileRecord[]>`
-    select ${recordColumns(db)} from files
-    where id = any(${ids}::text[]) and ${isLive(db)} and (not private or ${seesFile(db, caller)})`
+  return downloadable(db, caller, { ids })
 }
 
 export interface FileSearch {
@@ -92,18 +159,28 @@ export interface FileSearch {
 
 /** Newest first. */
 export async function listFiles(db: Db, caller: Caller, search: FileSearch): Promise<(FileRecord & { seq: number })[]> {
-  const { sql } = db
+  const { orm } = db
   const { q, sha256, linked, collection, limit, before } = search
   if (collection && !seesCollection(caller, collection)) return []
   const type = search.type?.toLowerCase().replace(/\/\*?$|;.*/, '')
-  const none = sql``
-  return sql<(FileRecord & { seq: number })[]>`
-    select seq, ${recordColumns(db)} from files where ${existsFor(db, caller)}
-      ${q ? sql`and strpos(lower(normalize(name)), lower(normalize(${q}))) > 0` : none}
-      ${type ? sql`and ${type} in (split_part(type, ';', 1), split_part(type, '/', 1))` : none}
-      ${sha256 ? sql`and sha256 = ${sha256.toLowerCase()}` : none}
-      ${linked === undefined ? none : sql`and ${linked ? none : sql`not`} exists (select from links where file = files.id)`}
-      ${collection ? sql`and id in (select file from links where collection = (select pk from collections where id = ${collection}))` : none}
-      ${before === undefined ? none : sql`and seq < ${before}`}
-    order by seq desc limit ${limit}`
+  const itsLinks = orm.select({ file: links.file }).from(links).where(eq(links.file, files.id))
+  const filesIn = (id: string) => {
+    const pk = orm.select({ pk: collections.pk }).from(collections).where(eq(collections.id, id))
+    return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
+  }
+  const conditions = and(
+    existsFor(caller),
+    q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
+    type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
+    sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
+    linked === undefined ? undefined : (linked ? exists : notExists)(itsLinks),
+    collection ? inArray(files.id, filesIn(collection)) : undefined,
+    before === undefined ? undefined : lt(files.seq, before),
+  )
+  return orm
+    .select({ seq: files.seq, ...recordFields })
+    .from(files)
+    .where(conditions)
+    .orderBy(desc(files.seq))
+    .limit(limit)
 }

@@ -1,5 +1,7 @@
 import type { Database } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
+import { fields } from '../db/raw.js'
+import { files, links, releases } from '../db/schema.js'
 import { reportSpareBytes } from './claims.js'
 
 /**
@@ -14,20 +16,22 @@ export function collectTemporaryFiles(
     database.transaction(async (tx) => {
       const { sql } = tx
       const ago = (span: number) => sql`now() - make_interval(secs => ${span})`
-      const isDue = sql`(from_link and released_at < ${ago(seconds.history + seconds.temporary)}
-        or not from_link and released_at < ${ago(seconds.temporary)})`
+      const isDue = sql`(${releases.fromLink} and ${releases.releasedAt} < ${ago(seconds.history + seconds.temporary)}
+        or not ${releases.fromLink} and ${releases.releasedAt} < ${ago(seconds.temporary)})`
       const due = await sql<{ file: string }[]>`
-        delete from releases where ctid = any(array(select ctid from releases where ${isDue} limit ${size} for update skip locked))
-        returning file`
+        delete from ${releases} where ctid = any(array(
+          select ctid from ${releases} where ${isDue} limit ${size} for update skip locked))
+        returning ${fields(releases, 'file')}`
       if (!due.length) return due
       const ids = due.map(({ file }) => file)
+      const isCandidate = sql`${files.id} = any(${ids}::text[]) and ${files.temporary}`
       // Locked first, so that the next statement sees any patch that was linking one of them.
-      await sql`select from files where id = any(${ids}::text[]) and temporary order by id for update`
+      await sql`select from ${files} where ${isCandidate} order by ${files.id} for update`
       const collected = await sql<{ sha256: string }[]>`
-        delete from files where id = any(${ids}::text[]) and temporary
-          and not exists (select from links where file = id)
-          and not exists (select from releases where file = id and not ${isDue})
-        returning sha256`
+        delete from ${files} where ${isCandidate}
+          and not exists (select from ${links} where ${links.file} = ${files.id})
+          and not exists (select from ${releases} where ${releases.file} = ${files.id} and not ${isDue})
+        returning ${fields(files, 'sha256')}`
       await reportSpareBytes(
         tx,
         collected.map(({ sha256 }) => sha256),

@@ -1,5 +1,6 @@
+import { type Placeholder, type SQL, sql } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
-import type { Db } from '../db/connection.js'
+import { collections, files, links } from '../db/schema.js'
 import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
 
 // Every rule on what a key may do. http/auth.ts applies those that depend only on the route.
@@ -17,8 +18,8 @@ export function requireUnscoped(caller: Caller): void {
   )
 }
 
-export function seesCollection({ collections }: Caller, id: string): boolean {
-  return collections === null || collections.includes(id)
+export function seesCollection(caller: Caller, id: string): boolean {
+  return caller.collections === null || caller.collections.includes(id)
 }
 
 /** Files and batches belong to the key that made them, and to admins. */
@@ -26,12 +27,19 @@ export function owns(caller: Caller, owner: string): boolean {
   return caller.access === 'admin' || caller.id === owner
 }
 
+/** A caller, or the placeholders for one in a prepared query. */
+export interface Viewer {
+  id: string | Placeholder
+  collections: string[] | Placeholder | null
+}
+
 /** A condition on `files`: the caller may list it, read its record, link it and download it though it is private. */
-export function seesFile({ sql }: Db, { id, collections }: Caller) {
-  if (collections === null) return sql`true`
-  return sql`(files.owner = ${id} or exists (
-    select from links where links.file = files.id
-      and (select id from collections where pk = links.collection) = any(${collections}::text[])))`
+export function seesFile({ id, collections: scope }: Viewer): SQL {
+  if (scope === null) return sql`true`
+  return sql`(${files.owner} = ${id} or exists (
+    select from ${links} where ${links.file} = ${files.id}
+      and (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection})
+        = any(${sql.param(scope)}::text[])))`
 }
 
 /** Why the caller may not change or delete a file that it sees, which is linked in these collections. */

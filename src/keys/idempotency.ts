@@ -1,6 +1,10 @@
 import { hash } from 'node:crypto'
+import { type Column, placeholder, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
+import { prepared } from '../db/prepared.js'
+import { fields } from '../db/raw.js'
+import { idempotency } from '../db/schema.js'
 import type { Caller } from './caller.js'
 
 export interface Recorded {
@@ -16,28 +20,44 @@ export function attemptId(caller: Caller, key: string): string {
 }
 
 /** Waits for any transaction that is at work under this id, and then tells what it recorded. */
-export async function awaitRecord({ sql }: Tx, id: string, retentionSeconds: number): Promise<Recorded | undefined> {
+export async function awaitRecord(tx: Tx, id: string, retentionSeconds: number): Promise<Recorded | undefined> {
   const [, [recorded]] = await Promise.all([
-    sql`select pg_advisory_xact_lock(hashtextextended(${id}, 0))`,
-    sql<Recorded[]>`
-      select fingerprint, answer, body from idempotency
-      where id = ${id} and created_at > now() - make_interval(secs => ${retentionSeconds})`,
+    tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, 0))`,
+    tx.sql<Recorded[]>`
+      select ${fields(idempotency, 'fingerprint', 'answer', 'body')} from ${idempotency}
+      where ${idempotency.id} = ${id} and ${idempotency.createdAt} > now() - make_interval(secs => ${retentionSeconds})`,
   ])
   return recorded
 }
 
-export async function record({ sql }: Tx, id: string, { fingerprint, answer, body }: Recorded): Promise<void> {
-  await sql`
-    insert into idempotency (id, fingerprint, answer, body) values (${id}, ${fingerprint}, ${answer}, ${body})
-    on conflict (id) do update
-    set fingerprint = excluded.fingerprint, answer = excluded.answer, body = excluded.body, created_at = now()`
+const upsert = prepared((orm) => {
+  const values = { fingerprint: placeholder('fingerprint'), answer: placeholder('answer'), body: placeholder('body') }
+  const excluded = ({ name }: Column) => sql`excluded.${sql.identifier(name)}`
+  const { id, fingerprint, answer, body } = idempotency
+  return orm
+    .insert(idempotency)
+    .values({ id: placeholder('id'), ...values })
+    .onConflictDoUpdate({
+      target: id,
+      set: {
+        fingerprint: excluded(fingerprint),
+        answer: excluded(answer),
+        body: excluded(body),
+        createdAt: sql`now()`,
+      },
+    })
+})
+
+export async function record(tx: Tx, id: string, recorded: Recorded): Promise<void> {
+  await upsert(tx, { ...recorded, id })
 }
 
-export function deleteExpiredRecords({ sql }: Db, retentionSeconds: number): Promise<void> {
+export function deleteExpiredRecords(db: Db, retentionSeconds: number): Promise<void> {
   return inChunks(
-    (size) => sql`
-      delete from idempotency where id = any(array(
-        select id from idempotency where created_at < now() - make_interval(secs => ${retentionSeconds})
+    (size) => db.sql`
+      delete from ${idempotency} where ${idempotency.id} = any(array(
+        select ${idempotency.id} from ${idempotency}
+        where ${idempotency.createdAt} < now() - make_interval(secs => ${retentionSeconds})
         limit ${size} for update skip locked))`,
   )
 }

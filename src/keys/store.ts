@@ -1,10 +1,12 @@
 import { hash, randomBytes } from 'node:crypto'
-import { and, desc, eq, lt, sql as ormSql } from 'drizzle-orm'
+import { and, desc, eq, lt, lte, placeholder, sql } from 'drizzle-orm'
 import { newId } from '../common/ids.js'
 import { fitsInBytes } from '../common/json.js'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
-import { keys } from '../db/schema.js'
+import { prepared } from '../db/prepared.js'
+import { fields } from '../db/raw.js'
+import { collections, keys } from '../db/schema.js'
 import { type Access, type Caller, ROOT } from './caller.js'
 
 // A key's row is never deleted: the deletion URLs that it was given go on needing its scope.
@@ -39,16 +41,17 @@ function toRecord({
 
 /** A secret is 256 random bits, so a fast hash is enough. */
 const digest = (secret: string): string => hash('sha256', secret)
-const IS_USABLE = 'not revoked and (expires_at is null or expires_at > now())'
+const isUsable = sql`not ${keys.revoked} and (${keys.expiresAt} is null or ${keys.expiresAt} > now())`
 
-async function checkScope({ sql }: Tx, { access, collections }: KeyRequest): Promise<void> {
-  if (!collections) return
+async function checkScope(tx: Tx, { access, collections: scope }: KeyRequest): Promise<void> {
+  if (!scope) return
   const refuse = (detail: string): Problem => new Problem('invalid_key', detail, { pointer: '/collections' })
   if (access === 'admin') throw refuse('A key for some collections cannot be an admin. Give it read or write access.')
   // Locked, so that one cannot be deleted unseen and leave this key to whatever next takes its id.
-  const found = await sql<{ id: string }[]>`
-    select id from collections where id = any(${collections}::text[]) and not deleted order by id for share`
-  const missing = collections.filter((id) => !found.some((row) => row.id === id))
+  const found = await tx.sql<{ id: string }[]>`
+    select ${fields(collections, 'id')} from ${collections}
+    where ${collections.id} = any(${scope}::text[]) and not ${collections.deleted} order by ${collections.id} for share`
+  const missing = scope.filter((id) => !found.some((row) => row.id === id))
   if (missing.length) throw refuse(`There is no collection ${missing.map(quote).join(', ')}. Create it first.`)
 }
 
@@ -71,22 +74,39 @@ export async function createKey(tx: Tx, request: KeyRequest): Promise<KeyRecord 
   return { ...toRecord(row as typeof keys.$inferSelect), key }
 }
 
-const callerColumns = ({ sql }: Db) => sql`id, name, access, collections, quota, used`
+const callerFields = {
+  id: keys.id,
+  name: keys.name,
+  access: keys.access,
+  collections: keys.collections,
+  quota: keys.quota,
+  used: keys.used,
+}
+
+const usableByHash = prepared((orm) =>
+  orm
+    .select(callerFields)
+    .from(keys)
+    .where(and(eq(keys.secretHash, placeholder('secretHash')), isUsable)),
+)
+
+const keyById = prepared((orm) =>
+  orm
+    .select({ ...callerFields, revoked: keys.revoked })
+    .from(keys)
+    .where(eq(keys.id, placeholder('id'))),
+)
 
 /** Read for every request, so that a revocation holds at once on every instance. */
 export async function findCaller(db: Db, secret: string): Promise<Caller | undefined> {
-  const [caller] = await db.sql<Caller[]>`
-    select ${callerColumns(db)} from keys
-    where secret_hash = ${digest(secret)} and ${db.sql.unsafe(IS_USABLE)}`
+  const [caller] = await usableByHash(db, { secretHash: digest(secret) })
   return caller
 }
 
 /** A key as it is now, even if it has expired or been revoked. */
 export async function findKey(db: Db, id: string): Promise<(Caller & { revoked?: boolean }) | undefined> {
   if (id === ROOT.id) return ROOT
-  const [key] = await db.sql<
-    (Caller & { revoked: boolean })[]
-  >`select ${callerColumns(db)}, revoked from keys where id = ${id}`
+  const [key] = await keyById(db, { id })
   return key
 }
 
@@ -105,12 +125,7 @@ export async function listKeys(
   page: { limit: number; before?: number },
 ): Promise<{ seq: number; key: KeyRecord }[]> {
   const older = page.before === undefined ? undefined : lt(keys.seq, page.before)
-  const rows = await orm
-    .select()
-    .from(keys)
-    .where(and(ormSql.raw(IS_USABLE), older))
-    .orderBy(desc(keys.seq))
-    .limit(page.limit)
+  const rows = await orm.select().from(keys).where(and(isUsable, older)).orderBy(desc(keys.seq)).limit(page.limit)
   return rows.map((row) => ({ seq: row.seq, key: toRecord(row) }))
 }
 
@@ -129,9 +144,16 @@ export function quotaExceeded({ quota, used }: Caller): Problem {
   )
 }
 
-export async function chargeQuota({ sql }: Tx, caller: Caller, bytes: number): Promise<void> {
+const charge = prepared((orm) => {
+  const used = sql`${keys.used} + ${placeholder('bytes')}`
+  return orm
+    .update(keys)
+    .set({ used })
+    .where(and(eq(keys.id, placeholder('id')), lte(used, keys.quota)))
+})
+
+export async function chargeQuota(tx: Tx, caller: Caller, bytes: number): Promise<void> {
   if (caller.quota === null || !bytes) return
-  const { count } =
-    await sql`update keys set used = used + ${bytes} where id = ${caller.id} and used + ${bytes} <= quota`
+  const { count } = await charge(tx, { id: caller.id, bytes })
   if (!count) throw quotaExceeded(caller)
 }

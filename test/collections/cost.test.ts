@@ -18,7 +18,7 @@ const id = await app.collection(
 async function costOf(operations) {
   const cost = { statements: 0, rows: 0 }
   const count = (query) => {
-    if (/from jobs|pg_notify/.test(query.query)) return
+    if (/from "jobs"|pg_notify/.test(query.query)) return
     cost.statements++
     cost.rows += query.count ?? 0
   }

@@ -2,6 +2,7 @@ import { refusal } from '../../batches/refusal.js'
 import { groupBy } from '../../common/group-by.js'
 import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
+import { files } from '../../db/schema.js'
 import { reportSpareBytes } from '../../files/claims.js'
 import { type FileLink, linksTo, lockFilesForChange } from '../../files/lookup.js'
 import { fileNotFound } from '../../files/records.js'
@@ -61,6 +62,6 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   if (locked.length < linksByCollection.size) throw new RetryTransaction()
   for (const head of locked)
     await commit(context, head, unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []))
-  await tx.sql`delete from files where id = any(${ids}::text[])`
+  await tx.sql`delete from ${files} where ${files.id} = any(${ids}::text[])`
   await reportSpareBytes(tx, [...new Set(found.map(({ sha256 }) => sha256))])
 }

@@ -1,5 +1,7 @@
 import { stringifyPaced } from '../../common/long-text.js'
 import type { Tx } from '../../db/connection.js'
+import { bare, into } from '../../db/raw.js'
+import { collections, links, releases, versions } from '../../db/schema.js'
 import type { NetChange } from '../../patch/diff/net-change.js'
 import { packDelta } from '../history/deltas.js'
 import { collectionTopic, type Head } from '../records.js'
@@ -30,16 +32,19 @@ export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChang
   const metas = await textArray(written, ({ link }) => JSON.stringify(link.meta))
   send(sql`
     with removed as (
-      delete from links where collection = ${head.pk} and name_key = any((select ${removedKeys}::text::text[])::text[])
+      delete from ${links}
+      where ${links.collection} = ${head.pk} and ${links.nameKey} = any((select ${removedKeys}::text::text[])::text[])
     ), released as (
-      insert into releases (file) select unnest(${released}::text::text[])
+      insert into ${into(releases, 'file')} select unnest(${released}::text::text[])
     )
-    insert into links (collection, version, position, name_key, name, file, meta)
-    select ${head.pk}, ${head.version + 1}, position, name_key, coalesce(name, name_key), file, meta from unnest(
+    insert into ${into(links, 'collection', 'version', 'position', 'nameKey', 'name', 'file', 'meta')}
+    select ${head.pk}, ${head.version + 1}, "position", key, coalesce("name", key), "file", "meta" from unnest(
       ${positions}::text::text[], ${keys}::text::text[], ${names}::text::text[], ${files}::text::text[], ${metas}::text::json[]
-    ) as given(position, name_key, name, file, meta)
-    on conflict (collection, name_key) do update set version = excluded.version, position = excluded.position,
-      name = excluded.name, file = excluded.file, meta = excluded.meta`)
+    ) as given("position", key, "name", "file", "meta")
+    on conflict (${bare(links.collection)}, ${bare(links.nameKey)}) do update set
+      ${bare(links.version)} = excluded.${links.version}, ${bare(links.position)} = excluded.${links.position},
+      ${bare(links.name)} = excluded.${links.name}, ${bare(links.file)} = excluded.${links.file},
+      ${bare(links.meta)} = excluded.${links.meta}`)
 }
 
 export async function recordVersion(
@@ -54,14 +59,16 @@ export async function recordVersion(
   const { rowsOut, rowsIn } = await packDelta(change, version)
   send(sql`
     with advanced as (
-      update collections set version = ${version}, count = count + ${counts.added - counts.removed},
-        size = size + ${growth}, updated_at = clock_timestamp()
-      where pk = ${head.pk} returning updated_at
+      update ${collections} set ${bare(collections.version)} = ${version},
+        ${bare(collections.count)} = ${collections.count} + ${counts.added - counts.removed},
+        ${bare(collections.size)} = ${collections.size} + ${growth}, ${bare(collections.updatedAt)} = clock_timestamp()
+      where ${collections.pk} = ${head.pk} returning ${collections.updatedAt} as at
     ), replaced as (
-      update versions set replaced_at = clock_timestamp() where collection = ${head.pk} and version = ${head.version}
+      update ${versions} set ${bare(versions.replacedAt)} = clock_timestamp()
+      where ${versions.collection} = ${head.pk} and ${versions.version} = ${head.version}
     )
-    insert into versions (collection, version, created_at, key_name, batch, changes, rows_out, rows_in)
-    select ${head.pk}, ${version}, updated_at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
+    insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'rowsOut', 'rowsIn')}
+    select ${head.pk}, ${version}, advanced.at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
       ${rowsOut}, ${rowsIn}
     from advanced`)
 }

@@ -1,8 +1,11 @@
+import { and, between, type Column, eq, placeholder, sql } from 'drizzle-orm'
 import type { JsonObject } from '../../common/json.js'
 import { eachPaced, mapPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import type { Db } from '../../db/connection.js'
 import { packArray, unpackArray } from '../../db/packing.js'
+import { prepared } from '../../db/prepared.js'
+import { versions } from '../../db/schema.js'
 import type { NetChange } from '../../patch/diff/net-change.js'
 import type { Row } from '../../patch/excerpt.js'
 import { nameKey } from '../../patch/names.js'
@@ -46,26 +49,29 @@ export function versionExpired(version: number): Problem {
   return new Problem('version_expired', `Version ${version} is no longer kept. Read the collection again.`)
 }
 
+const storedDeltas = prepared((orm) => {
+  const { collection, version, rowsOut, rowsIn } = versions
+  const since = placeholder('since')
+  const ifLater = (rows: Column) => sql<string>`case when ${version} > ${since} then ${rows} end`
+  return orm
+    .select({ version, rowsOut: ifLater(rowsOut), rowsIn: ifLater(rowsIn) })
+    .from(versions)
+    .where(and(eq(collection, placeholder('pk')), between(version, since, placeholder('until'))))
+    .orderBy(version)
+})
+
 /** The deltas that lead from version `since` to `until`, oldest first. */
-export async function readDeltas(
-  { sql }: Db,
-  { pk }: Pick<Head, 'pk'>,
-  since: number,
-  until: number,
-): Promise<Delta[]> {
+export async function readDeltas(db: Db, { pk }: Pick<Head, 'pk'>, since: number, until: number): Promise<Delta[]> {
   if (since === until) return []
-  const stored = await sql<{ version: number; rows_out: string; rows_in: string }[]>`
-    select version, case when version > ${since} then rows_out end as rows_out,
-      case when version > ${since} then rows_in end as rows_in
-    from versions where collection = ${pk} and version >= ${since} and version <= ${until} order by version`
+  const stored = await storedDeltas(db, { pk, since, until })
   // The row of `since` itself shows that it is still kept, and is of this collection and not a deleted namesake.
   if (stored.length !== until - since + 1) throw versionExpired(since)
   const deltas: Delta[] = []
-  for (const { version, rows_out, rows_in } of stored.slice(1))
+  for (const { version, rowsOut, rowsIn } of stored.slice(1))
     deltas.push({
       version,
-      rowsOut: await mapPaced(await unpackArray<PackedRow>(rows_out), unpack),
-      rowsIn: await mapPaced(await unpackArray<PackedRow>(rows_in), unpack),
+      rowsOut: await mapPaced(await unpackArray<PackedRow>(rowsOut), unpack),
+      rowsIn: await mapPaced(await unpackArray<PackedRow>(rowsIn), unpack),
     })
   return deltas
 }

@@ -79,8 +79,8 @@ export async function patchesSince(db: Db, head: Head, since: number): Promise<V
 export function deleteExpiredVersions({ sql }: Db, retentionSeconds: number): Promise<void> {
   return inChunks(
     (size) => sql`
-      delete from versions where ctid = any(array(
-        select ctid from versions where replaced_at < now() - make_interval(secs => ${retentionSeconds})
-        order by replaced_at limit ${size} for update skip locked))`,
+      delete from ${versions} where ctid = any(array(
+        select ctid from ${versions} where ${versions.replacedAt} < now() - make_interval(secs => ${retentionSeconds})
+        order by ${versions.replacedAt} limit ${size} for update skip locked))`,
   )
 }

@@ -1,5 +1,6 @@
 import { member } from '../../common/json.js'
 import type { Db } from '../../db/connection.js'
+import { links } from '../../db/schema.js'
 import type { KeyedLink } from '../../patch/excerpt.js'
 import { nameKey } from '../../patch/names.js'
 
@@ -38,9 +39,9 @@ export function matches({ prefix, meta }: Filter, { key, link }: KeyedLink): boo
 
 /** Conditions on `links`, each with a leading `and`. */
 export function filterSql({ sql }: Db, { prefix, meta }: Filter) {
-  const byPrefix = sql`and (name_key = ${prefix ?? ''} or starts_with(name_key, ${`${prefix}/`}))`
+  const byPrefix = sql`and (${links.nameKey} = ${prefix ?? ''} or starts_with(${links.nameKey}, ${`${prefix}/`}))`
   const byMeta = sql`and not exists (
-    select from unnest(${meta.map(([key]) => key)}::text[], ${meta.map(([, value]) => value)}::text[]) as wanted(key, value)
-    where meta ->> key is distinct from value)`
+    select from unnest(${meta.map(([key]) => key)}::text[], ${meta.map(([, value]) => value)}::text[]) as wanted(key, expected)
+    where ${links.meta} ->> key is distinct from expected)`
   return sql`${prefix === undefined ? sql`` : byPrefix} ${meta.length ? byMeta : sql``}`
 }

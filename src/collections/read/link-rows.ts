@@ -1,29 +1,29 @@
+import { and, eq, placeholder } from 'drizzle-orm'
 import type postgres from 'postgres'
-import type { JsonObject } from '../../common/json.js'
 import { type Db, type Tx, usingIndexes } from '../../db/connection.js'
 import { inParts } from '../../db/in-parts.js'
+import { prepared } from '../../db/prepared.js'
+import { fields } from '../../db/raw.js'
+import { links } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { nameKey, splitExtension } from '../../patch/names.js'
 import type { Head } from '../records.js'
 
-export interface StoredRow {
-  position: string
-  version: number
-  name_key: string
+export interface StoredRow extends Omit<typeof links.$inferSelect, 'collection' | 'name'> {
   /** Null where it equals the key, as nearly all do. */
   name: string | null
-  file: string
-  meta: JsonObject
   previous?: string | null
   next?: string | null
   rank?: number
 }
 
-export const rowColumns = ({ sql }: Db) => sql`position, version, name_key, nullif(name, name_key) as name, file, meta`
+const plainFields = fields(links, 'position', 'version', 'nameKey', 'file', 'meta')
 
-export function toRow({ position, version, name_key, name, file, meta, previous, next, rank }: StoredRow): Row {
-  return { position, version, key: name_key, link: { file, name: name ?? name_key, meta }, previous, next, rank }
+export const rowColumns = ({ sql }: Db) => sql`${plainFields}, nullif(${links.name}, ${links.nameKey}) as "name"`
+
+export function toRow({ position, version, nameKey: key, name, file, meta, previous, next, rank }: StoredRow): Row {
+  return { position, version, key, link: { file, name: name ?? key, meta }, previous, next, rank }
 }
 
 export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): number {
@@ -31,13 +31,16 @@ export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): 
 }
 
 // `position > ''` is the condition of the order index; see the schema.
-const inOrder = ({ sql }: Db, { pk }: Head) => sql`from links where collection = ${pk} and position > ''`
+const inOrder = ({ sql }: Db, { pk }: Head) =>
+  sql`from ${links} where ${links.collection} = ${pk} and ${links.position} > ''`
 
 const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
   case when ${isWanted}
-    then (select position ${inOrder(db, head)} and position < hit.position order by position desc limit 1) end as previous,
+    then (select ${links.position} ${inOrder(db, head)} and ${links.position} < hit."position"
+      order by ${links.position} desc limit 1) end as previous,
   case when ${isWanted}
-    then (select position ${inOrder(db, head)} and position > hit.position order by position limit 1) end as next`
+    then (select ${links.position} ${inOrder(db, head)} and ${links.position} > hit."position"
+      order by ${links.position} limit 1) end as next`
 
 const ROWS_AT_ONCE = 4000
 
@@ -51,7 +54,7 @@ async function fetchRows(tx: Tx, query: postgres.PendingQuery<StoredRow[]>, expe
 
 export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
   if (!head.count) return []
-  return fetchRows(tx, tx.sql`select ${rowColumns(tx)} ${inOrder(tx, head)} order by position`, head.count)
+  return fetchRows(tx, tx.sql`select ${rowColumns(tx)} ${inOrder(tx, head)} order by ${links.position}`, head.count)
 }
 
 /**
@@ -67,18 +70,19 @@ export async function selectedRows(
   files: string[],
   onlyAppends: boolean,
 ): Promise<Row[]> {
-  const isNearEnd = tx.sql`hit.position >= coalesce(
-    (select position ${inOrder(tx, head)} order by position desc offset ${keys.length} limit 1), '')`
+  const isNearEnd = tx.sql`hit."position" >= coalesce(
+    (select ${links.position} ${inOrder(tx, head)} order by ${links.position} desc offset ${keys.length} limit 1), '')`
   const query = tx.sql<StoredRow[]>`
     select hit.*, ${neighbours(tx, head, onlyAppends ? isNearEnd : undefined)} from (
       select named.* from unnest(${keys}::text[]) as wanted(key) cross join lateral (
-        select ${rowColumns(tx)} from links where collection = ${head.pk} and name_key = key limit 1) named
+        select ${rowColumns(tx)} from ${links}
+        where ${links.collection} = ${head.pk} and ${links.nameKey} = key limit 1) named
       union all
-      select ${rowColumns(tx)} from unnest(${files}::text[]) as wanted(id) cross join lateral (
-        select * from links where file = id offset 0) linked
-      where collection = ${head.pk}
+      select ${rowColumns(tx)} from unnest(${files}::text[]) as wanted(target) cross join lateral (
+        select * from ${links} where ${links.file} = target offset 0) as ${links}
+      where ${links.collection} = ${head.pk}
       union all
-      (select ${rowColumns(tx)} ${inOrder(tx, head)} order by position desc limit 1)
+      (select ${rowColumns(tx)} ${inOrder(tx, head)} order by ${links.position} desc limit 1)
     ) hit`
   return fetchRows(tx, query, keys.length + files.length)
 }
@@ -91,11 +95,12 @@ export async function rowsAtRanks(tx: Tx, head: Head, ranks: number[]): Promise<
       select 0, '' collate "C"
       union all
       select step + 1, (
-        select position ${inOrder(tx, head)} and position > at order by position offset (${skips}::int[])[step + 1] limit 1)
+        select ${links.position} ${inOrder(tx, head)} and ${links.position} > at
+        order by ${links.position} offset (${skips}::int[])[step + 1] limit 1)
       from walk where step < ${ranks.length}
     )
     select step, hit.*, ${neighbours(tx, head)} from walk cross join lateral (
-      select ${rowColumns(tx)} ${inOrder(tx, head)} and position = at order by position limit 1) hit`
+      select ${rowColumns(tx)} ${inOrder(tx, head)} and ${links.position} = at order by ${links.position} limit 1) hit`
   return rows.map((row) => ({ ...toRow(row), rank: ranks[row.step - 1] }))
 }
 
@@ -105,7 +110,7 @@ export async function countsBetween(db: Db, head: Head, positions: string[]): Pr
   const [{ counts }] = await usingIndexes(
     db,
     db.sql<[{ counts: number[] }]>`select array(
-      select (select count(*)::int ${inOrder(db, head)} and position > low and position < high)
+      select (select count(*)::int ${inOrder(db, head)} and ${links.position} > low and ${links.position} < high)
       from unnest(${['', ...positions.slice(0, -1)]}::text[], ${positions}::text[]) as span(low, high)) as counts`,
   )
   return counts
@@ -118,15 +123,22 @@ export async function numberedNames(tx: Tx, head: Head, keys: string[], nameByte
     // A name near the limit is cut short to make room for its number.
     return Buffer.byteLength(key) + 16 <= nameBytes ? `${stem} (` : [...stem].slice(0, -32).join('')
   })
-  const rows = await tx.sql<{ name_key: string }[]>`
-    select name_key from unnest(${prefixes}::text[]) as wanted(prefix) cross join lateral (
-      select name_key from links
-      where collection = ${head.pk} and name_key >= prefix and name_key < prefix || chr(1114111) offset 0) taken`
-  return rows.map((row) => row.name_key)
+  const rows = await tx.sql<Pick<StoredRow, 'nameKey'>[]>`
+    select taken.* from unnest(${prefixes}::text[]) as wanted(prefix) cross join lateral (
+      select ${fields(links, 'nameKey')} from ${links}
+      where ${links.collection} = ${head.pk} and ${links.nameKey} >= prefix and ${links.nameKey} < prefix || chr(1114111)
+      offset 0) taken`
+  return rows.map((row) => row.nameKey)
 }
 
-export async function findLink(db: Db, head: Head, name: string): Promise<Link | undefined> {
-  const [row] = await db.sql<StoredRow[]>`
-    select ${rowColumns(db)} from links where collection = ${head.pk} and name_key = ${nameKey(name)}`
-  return row && toRow(row).link
+const linkByKey = prepared((orm) =>
+  orm
+    .select({ file: links.file, name: links.name, meta: links.meta })
+    .from(links)
+    .where(and(eq(links.collection, placeholder('pk')), eq(links.nameKey, placeholder('key')))),
+)
+
+export async function findLink(db: Db, { pk }: Head, name: string): Promise<Link | undefined> {
+  const [link] = await linkByKey(db, { pk, key: nameKey(name) })
+  return link
 }

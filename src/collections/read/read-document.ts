@@ -1,4 +1,5 @@
 import { type Db, usingIndexes } from '../../db/connection.js'
+import { collections, links } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
 import { readDeltas, versionExpired } from '../history/deltas.js'
 import type { Head } from '../records.js'
@@ -29,13 +30,13 @@ export async function* readDocument(db: Db, head: Head, options: ReadOptions = {
     const found = await usingIndexes(
       db,
       db.sql<(StoredRow & { latest: number })[]>`
-        select collections.version as latest, page.* from collections left join lateral (
-          select ${rowColumns(db)} from links
-          where collection = ${head.pk} and position > '' and position > ${after} and version <= ${version}
-            ${filterSql(db, filter)}
-          order by position limit ${pageSize}
+        select ${collections.version} as latest, page.* from ${collections} left join lateral (
+          select ${rowColumns(db)} from ${links}
+          where ${links.collection} = ${head.pk} and ${links.position} > '' and ${links.position} > ${after}
+            and ${links.version} <= ${version} ${filterSql(db, filter)}
+          order by ${links.position} limit ${pageSize}
         ) page on true
-        where pk = ${head.pk} and not deleted`,
+        where ${collections.pk} = ${head.pk} and not ${collections.deleted}`,
     )
     if (!found[0]) throw versionExpired(version)
     const { latest } = found[0]

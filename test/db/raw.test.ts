@@ -1,0 +1,53 @@
+import { and, eq, inArray, placeholder, sql } from 'drizzle-orm'
+import t from 'tap'
+import { connect } from '../../src/db/connection.js'
+import { prepared } from '../../src/db/prepared.js'
+import { bare, fields, into } from '../../src/db/raw.js'
+import { secrets } from '../../src/db/schema.js'
+import { startApp } from '../support/app.js'
+
+const app = await startApp(t)
+const open = (t, preparedStatements) => {
+  const db = connect(app.environment.DATABASE_URL, {
+    databaseConnections: 2,
+    databaseTimeoutSeconds: 10,
+    preparedStatements,
+  })
+  t.teardown(() => db.close())
+  return db
+}
+
+t.test('names go into the text, and values stay values', async (t) => {
+  const db = open(t, true)
+  const name = `"'; $1 --`
+  for (const value of ['first', 'second'])
+    await db.sql`insert into ${into(secrets, 'name', 'value')} values (${name}, ${value})
+      on conflict (${bare(secrets.name)}) do update set ${bare(secrets.value)} = ${secrets.value} || excluded.${secrets.value}`
+  const read = async (what, where) => [...(await db.sql`select ${what} from ${secrets} where ${where}`)]
+  const isIt = eq(secrets.name, name)
+  t.strictSame(await read(fields(secrets, 'value'), isIt), [{ value: 'firstsecond' }])
+  t.strictSame(await read(secrets.name, isIt), [{ name }], 'one call site can be given other names')
+  t.strictSame(await read(sql`${name}::text as echo`, isIt), [{ echo: name }], 'or none')
+  const isListed = and(inArray(secrets.name, [name, 'other']), sql`${secrets.name} = any(${sql.param([name])}::text[])`)
+  t.strictSame(await read(secrets.name, isListed), [{ name }], "drizzle's lists and arrays")
+})
+
+const byName = prepared((orm) =>
+  orm
+    .select({ found: secrets.value })
+    .from(secrets)
+    .where(eq(secrets.name, placeholder('name'))),
+)
+
+for (const preparedStatements of [true, false])
+  t.test(`a prepared query runs where it is told to, with preparedStatements ${preparedStatements}`, async (t) => {
+    const db = open(t, preparedStatements)
+    const name = `uncommitted ${preparedStatements}`
+    await db.transaction(async (tx) => {
+      await tx.orm.insert(secrets).values({ name, value: 'here' })
+      t.strictSame(await byName(db, { name }), [])
+      t.strictSame(await byName(tx, { name }), [{ found: 'here' }])
+      const kept = await tx.sql`select from pg_prepared_statements where statement like ${'select "value" from%'}`
+      t.equal(kept.length, preparedStatements ? 1 : 0)
+    })
+  })
