@@ -68,14 +68,21 @@ function stringsFor(template: TemplateStringsArray, parts: unknown[]): TemplateS
   return strings
 }
 
-function flatten(chunk: unknown): unknown[] {
-  if (chunk instanceof SQL) return chunk.queryChunks.flatMap(flatten)
-  if (chunk instanceof StringChunk) return [new Names(chunk.value.join(''))]
-  if (chunk instanceof Param) return [chunk.value === null ? null : chunk.encoder.mapToDriverValue(chunk.value)]
-  // To drizzle an array is a list in brackets, as in `inArray`.
-  if (!Array.isArray(chunk)) return chunk === undefined ? [] : [chunk]
-  const items = chunk.flatMap((item) => [new Names(', '), ...flatten(item)]).slice(1)
-  return [new Names('('), ...items, new Names(')')]
+/** Adds the text, names and values of a drizzle expression to `parts`. */
+function flatten(chunk: unknown, parts: unknown[] = []): unknown[] {
+  if (chunk instanceof SQL) for (const inner of chunk.queryChunks) flatten(inner, parts)
+  else if (chunk instanceof StringChunk) parts.push(new Names(chunk.value.join('')))
+  else if (chunk instanceof Param) parts.push(chunk.value === null ? null : chunk.encoder.mapToDriverValue(chunk.value))
+  else if (Array.isArray(chunk)) {
+    // To drizzle an array is a list in brackets, as in `inArray`.
+    parts.push(new Names('('))
+    for (const [index, item] of chunk.entries()) {
+      if (index) parts.push(new Names(', '))
+      flatten(item, parts)
+    }
+    parts.push(new Names(')'))
+  } else if (chunk !== undefined) parts.push(chunk)
+  return parts
 }
 
 export function rawSql<Driver extends postgres.Sql | postgres.TransactionSql>(driver: Driver): RawSql<Driver> {
