@@ -71,5 +71,3 @@ export async function combine(changes: readonly RowChange[]): Promise<RowChange>
   }
   return { rowsOut, rowsIn: [...rowsIn.values()] }
 }
-
-export type { PlainOperation }
