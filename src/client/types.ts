@@ -28,4 +28,4 @@ export type {
   LinkViewJson as Link,
   OperationJson as Operation,
 } from '../http/schemas/link.js'
-export type { PlainOperation } from '../patch/diff/plain-patch.js'
+export type { PlainOperation } from '../patch/diff/values.js'
