@@ -41,5 +41,5 @@ export async function storageOf(settings: Settings, { create = false } = {}): Pr
   const { storage } = settings
   if (!create && typeof storage === 'string' && !(await exists(storage)))
     throw new Error(`There is no folder ${storage}. Set SHEAF_DATA_DIR or SHEAF_STORAGE as for "sheaf serve".`)
-  return openStorage(storage)
+  return openStorage(storage, create ? settings.limits : undefined)
 }

@@ -1,24 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { newId } from '../common/ids.js'
 import type { Database } from '../db/connection.js'
 import type { Storage } from '../storage/storage.js'
 
 const TIMEOUT_MS = 4000
 
-async function probeStorage(storage: Storage): Promise<void> {
-  const id = newId()
-  await storage.stage(
-    id,
-    (async function* () {
-      yield Buffer.from(id)
-    })(),
-  )
-  await storage.discard([id])
-}
-
 /** Returns a check that names the parts that do not work. It needs no key, so those who ask at once share one probe. */
 export function readinessCheck(database: Database, storage: Storage): () => Promise<string[]> {
-  const probes = { database: () => database.ping(), storage: () => probeStorage(storage) }
+  const probes = { database: () => database.ping(), storage: () => storage.probe() }
   const failure = ([part, probe]: [string, () => Promise<unknown>]): Promise<string[]> =>
     Promise.race([
       probe().then(

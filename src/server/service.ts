@@ -16,7 +16,7 @@ import { createMetrics } from './metrics.js'
 import { readinessCheck } from './readiness.js'
 import type { Resources } from './resources.js'
 import type { Settings } from './settings.js'
-import { sweep } from './sweeper.js'
+import { routineSweep, sweep } from './sweeper.js'
 
 export interface Service {
   /** Where it listens. */
@@ -57,7 +57,7 @@ export async function startService(settings: Settings): Promise<Service> {
     const database = connect(embedded?.url ?? (settings.databaseUrl as string), settings)
     closers.push(() => database.close())
     const signer = new Signer(await migrate(database))
-    const storage = await openStorage(settings.storage)
+    const storage = await openStorage(settings.storage, settings.limits)
     closers.push(() => storage.close())
     const resources: Resources = {
       settings,
@@ -74,7 +74,7 @@ export async function startService(settings: Settings): Promise<Service> {
       resources.metrics.backgroundFailures.inc({ work: what })
       app.log.error({ err: withoutQuery(error) }, `${what} failed`)
     }
-    const sweeper = repeat(() => sweep(resources), settings.sweepSeconds * 1000, reporting('clean-up'))
+    const sweeper = repeat(routineSweep(resources), settings.sweepSeconds * 1000, reporting('clean-up'))
     closers.push(sweeper.stop, startBatchWorkers(resources, reporting('batch')), () => app.close())
     await app.listen({ port: settings.port, host: settings.host })
     return {

@@ -6,8 +6,14 @@ import { collectTemporaryFiles } from '../files/temporary.js'
 import { deleteExpiredRecords } from '../keys/idempotency.js'
 import type { Resources } from './resources.js'
 
+/** How often storage is searched for abandoned uploads, within the time for which they are kept. */
+const SEARCHES_PER_RETENTION = 8
+
 /** One pass of clean-up. A step that fails does not keep the others from running; its error is thrown at the end. */
-export async function sweep({ database, storage, settings: { retention }, stopping }: Resources): Promise<void> {
+export async function sweep(
+  { database, storage, settings: { retention }, stopping }: Resources,
+  { staging = true } = {},
+): Promise<void> {
   const steps = [
     () => deleteExpiredFiles(database),
     () => deleteExpiredBatches(database, retention.batches),
@@ -15,9 +21,19 @@ export async function sweep({ database, storage, settings: { retention }, stoppi
     () => deleteExpiredRecords(database, retention.idempotency),
     () => collectTemporaryFiles(database, retention),
     () => sweepBytes(database, storage),
-    () => storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),
+    async () => staging && storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),
   ]
   const errors: unknown[] = []
   for (const step of steps) if (!stopping.aborted) await step().catch((error) => errors.push(error))
   if (errors.length) throw errors[0]
+}
+
+/** The pass to repeat. Most passes leave staging out, since a bucket bills each listing. */
+export function routineSweep(resources: Resources): () => Promise<void> {
+  let nextSearch = 0
+  return () => {
+    const staging = performance.now() >= nextSearch
+    if (staging) nextSearch = performance.now() + (resources.settings.retention.uploads * 1000) / SEARCHES_PER_RETENTION
+    return sweep(resources, { staging })
+  }
 }

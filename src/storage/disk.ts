@@ -1,9 +1,10 @@
 import { createWriteStream } from 'node:fs'
 import { mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import type { Readable } from 'node:stream'
+import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import pLimit from 'p-limit'
+import { newId } from '../common/ids.js'
 import { type ByteRange, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
@@ -88,6 +89,12 @@ export class DiskStorage implements Storage {
       signal.throwIfAborted()
       await unlessMissing(unlink(this.keptPath(sha256)))
     })
+  }
+
+  async probe(): Promise<void> {
+    const id = newId()
+    await this.stage(id, Readable.from([Buffer.from(id)]))
+    await this.discard([id])
   }
 
   async close(): Promise<void> {}

@@ -1,8 +1,9 @@
-import { S3Client, type S3ServiceException } from '@aws-sdk/client-s3'
+import { Readable } from 'node:stream'
+import { GetObjectCommand, S3Client, type S3ServiceException } from '@aws-sdk/client-s3'
 import pLimit from 'p-limit'
 import { Problem } from '../common/problems.js'
 import type { S3Settings } from './location.js'
-import { storageProblem } from './storage.js'
+import { type ByteRange, storageProblem } from './storage.js'
 
 export const MiB = 1024 * 1024
 const AT_ONCE = 16
@@ -17,15 +18,19 @@ export class S3Timeout extends Error {
 export function s3Problem(error: unknown): Problem {
   if (error instanceof Problem) return error
   const { name, message, code, $metadata } = error as S3ServiceException & { code?: string }
-  const cause = Object.assign(new Error(message || code), { name })
+  const cause = Object.assign(new Error(message || code), { name, httpStatus: $metadata?.httpStatusCode })
   return storageProblem($metadata?.httpStatusCode === 507 ? Object.assign(cause, { code: 'ENOSPC' }) : cause)
 }
 
-export const causeOf = (error: unknown): Error => s3Problem(error).cause as Error
+type Cause = Error & { httpStatus?: number }
+
+export const causeOf = (error: unknown): Cause => s3Problem(error).cause as Cause
+
+const isMissing = (error: unknown): boolean => ['NoSuchKey', 'NoSuchUpload', 'NotFound'].includes(causeOf(error)?.name)
 
 /** For `catch`: gives undefined if the object or upload is not there. A missing bucket is still a failure. */
 export function unlessMissing(error: unknown): undefined {
-  if (!['NoSuchKey', 'NoSuchUpload', 'NotFound'].includes(causeOf(error)?.name)) throw error
+  if (!isMissing(error)) throw error
 }
 
 /** Starts nothing after a failure, so that a dead server costs one timeout and not one for each item. */
@@ -47,6 +52,8 @@ export class Bucket {
   readonly client: S3Client
   readonly name: string
   readonly timeoutMs: number
+  /** How many requests have failed. */
+  failures = 0
 
   constructor({ bucket, endpoint, region, credentials, timeoutSeconds }: S3Settings) {
     this.name = bucket
@@ -81,9 +88,37 @@ export class Bucket {
         abortSignal: signal ? AbortSignal.any([signal, deadline.signal]) : deadline.signal,
       })
     } catch (error) {
-      throw s3Problem(deadline.signal.aborted ? new S3Timeout(`no answer in ${allowedMs} ms`) : error)
+      throw this.failed(deadline.signal.aborted ? new S3Timeout(`no answer in ${allowedMs} ms`) : error)
     } finally {
       clearTimeout(timer)
     }
+  }
+
+  /** The stream fails when the server falls silent. Time that the reader takes does not count. */
+  async download(Key: string, range?: ByteRange): Promise<Readable> {
+    const get = new GetObjectCommand({ Bucket: this.name, Key, Range: range && `bytes=${range.start}-${range.end}` })
+    const body = (await this.ask((s3, options) => s3.send(get, options))).Body as Readable
+    const chunks = body[Symbol.asyncIterator]()
+    // A reader that has left is no failure of the server's.
+    const fail = (error: unknown) => watched.destroyed || watched.destroy(this.failed(error))
+    const watched: Readable = new Readable({
+      read: () => {
+        const timer = setTimeout(() => fail(new S3Timeout('the download stalled')), this.timeoutMs)
+        chunks
+          .next()
+          .finally(() => clearTimeout(timer))
+          .then(({ done, value }) => watched.push(done ? null : value), fail)
+      },
+      destroy(error, done) {
+        body.destroy()
+        done(error)
+      },
+    })
+    return watched
+  }
+
+  private failed(error: unknown): Problem {
+    if (!isMissing(error)) this.failures++
+    return s3Problem(error)
   }
 }

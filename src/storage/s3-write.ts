@@ -2,24 +2,28 @@ import {
   AbortMultipartUploadCommand,
   type CompletedPart,
   CompleteMultipartUploadCommand,
-  CopyObjectCommand,
   CreateMultipartUploadCommand,
   PutObjectCommand,
   UploadPartCommand,
-  UploadPartCopyCommand,
 } from '@aws-sdk/client-s3'
-import { type Bucket, causeOf, MiB, mapUntilFailure, unlessMissing } from './s3-bucket.js'
+import { type Bucket, causeOf, MiB, unlessMissing } from './s3-bucket.js'
 
-// The SDK's own uploader has one part size, so it needs the length beforehand or caps the file, and has no deadlines.
+// The SDK's own uploader has no deadlines.
 
-/** Larger objects are copied in parts: one request copies 5 GiB at most, and is silent meanwhile. */
-export const COPY_PART_BYTES = 64 * MiB
-const COPIES_AT_ONCE = 4
-/** Swift's default limit. Amazon's is 10,000. */
-const MOST_COPY_PARTS = 1000
+/** Swift's default limit. */
+export const FEW_PARTS = 1000
+/** Amazon's limits. */
+const MOST_PARTS = 10_000
+const LARGEST_OBJECT = 5 * 1024 * 1024 * MiB
 
-/** The length is unknown, so parts grow: 1,000 of them hold 23 GiB, and 10,000 hold 1.9 TiB. */
-export const partBytes = (partNumber: number): number => 8 * MiB * Math.ceil(partNumber / 200)
+/**
+ * R2 wants all parts but the last equal, and an upload's length is unknown, so the size follows from the largest file.
+ * Parts are held in memory, so they pass 32 MiB only where no store would take the file otherwise.
+ */
+export function partBytesFor(fileBytes: number): number {
+  const toFitIn = (parts: number): number => Math.ceil(Math.min(fileBytes, LARGEST_OBJECT) / parts / MiB)
+  return MiB * Math.max(8, Math.min(toFitIn(FEW_PARTS), 32), toFitIn(MOST_PARTS))
+}
 
 interface Upload {
   Bucket: string
@@ -63,7 +67,11 @@ export async function undoAfter(failure: unknown, undo: () => Promise<unknown>):
   if (causeOf(failure)?.name !== 'S3Timeout') await undoing
 }
 
-async function inParts(bucket: Bucket, Key: string, send: (upload: Upload) => Promise<CompletedPart[]>): Promise<void> {
+export async function inParts(
+  bucket: Bucket,
+  Key: string,
+  send: (upload: Upload) => Promise<CompletedPart[]>,
+): Promise<void> {
   const target = { Bucket: bucket.name, Key }
   const { UploadId } = await bucket.ask((s3, options) => s3.send(new CreateMultipartUploadCommand(target), options))
   const upload = { ...target, UploadId }
@@ -79,12 +87,17 @@ async function inParts(bucket: Bucket, Key: string, send: (upload: Upload) => Pr
 }
 
 /** Holds two parts at most: one is sent while the next one fills. Returns the size. */
-export async function putStream(bucket: Bucket, Key: string, source: AsyncIterable<Uint8Array>): Promise<number> {
+export async function putStream(
+  bucket: Bucket,
+  Key: string,
+  source: AsyncIterable<Uint8Array>,
+  partBytes: number,
+): Promise<number> {
   const chunks = source[Symbol.asyncIterator]()
   const take = cutter(chunks)
   try {
-    let Body = await take(partBytes(1))
-    if (Body.length < partBytes(1)) {
+    let Body = await take(partBytes)
+    if (Body.length < partBytes) {
       const put = new PutObjectCommand({ Bucket: bucket.name, Key, Body })
       await bucket.ask((s3, options) => s3.send(put, options), { bytes: Body.length })
       return Body.length
@@ -101,7 +114,7 @@ export async function putStream(bucket: Bucket, Key: string, source: AsyncIterab
             .ask((s3, options) => s3.send(put, options), { bytes: Body.length })
             .then(({ ETag }) => parts.push({ PartNumber, ETag }))
           // A failed part is reported at once, even while the source is silent.
-          ;[Body] = await Promise.all([take(partBytes(PartNumber + 1)), sending])
+          ;[Body] = await Promise.all([take(partBytes), sending])
         }
       } finally {
         // A part that landed after the abort would stay.
@@ -113,25 +126,4 @@ export async function putStream(bucket: Bucket, Key: string, source: AsyncIterab
   } finally {
     chunks.return?.().catch(() => {})
   }
-}
-
-/** Copies inside the server. */
-export async function copyObject(bucket: Bucket, from: string, Key: string, size: number): Promise<void> {
-  const CopySource = `${bucket.name}/${from}`
-  if (size <= COPY_PART_BYTES) {
-    const copy = new CopyObjectCommand({ Bucket: bucket.name, Key, CopySource })
-    await bucket.ask((s3, options) => s3.send(copy, options), { bytes: size / 4 })
-    return
-  }
-  const step = Math.max(COPY_PART_BYTES, Math.ceil(size / MOST_COPY_PARTS))
-  const numbers = Array.from({ length: Math.ceil(size / step) }, (_, index) => index + 1)
-  await inParts(bucket, Key, (upload) => {
-    const copyPart = async (PartNumber: number): Promise<CompletedPart> => {
-      const CopySourceRange = `bytes=${(PartNumber - 1) * step}-${Math.min(PartNumber * step, size) - 1}`
-      const copy = new UploadPartCopyCommand({ ...upload, PartNumber, CopySource, CopySourceRange })
-      const { CopyPartResult } = await bucket.ask((s3, options) => s3.send(copy, options), { bytes: step / 4 })
-      return { PartNumber, ETag: CopyPartResult?.ETag }
-    }
-    return mapUntilFailure(numbers, copyPart, COPIES_AT_ONCE)
-  })
 }

@@ -1,49 +1,17 @@
-import { Readable } from 'node:stream'
+import type { Readable } from 'node:stream'
 import {
   type _Object,
   DeleteObjectCommand,
-  GetObjectCommand,
   HeadObjectCommand,
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
 } from '@aws-sdk/client-s3'
-import { SettingError } from '../common/setting-error.js'
 import type { S3Settings } from './location.js'
-import { Bucket, causeOf, mapUntilFailure, S3Timeout, s3Problem, unlessMissing } from './s3-bucket.js'
-import { abortUpload, COPY_PART_BYTES, copyObject, putStream, undoAfter } from './s3-write.js'
-import type { ByteRange, Storage } from './storage.js'
-
-function startFailure({ name, message }: Error, { bucket, endpoint }: S3Settings): SettingError {
-  const said = `${name}: ${message.replace(/\s+/g, ' ')}`
-  if (name === 'NoSuchBucket')
-    return new SettingError(`SHEAF_STORAGE names the bucket "${bucket}", which does not exist.`)
-  if (/Credentials|Signature|AccessKey|AccessDenied|Token/.test(name))
-    return new SettingError(`Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY for the bucket "${bucket}" (${said}).`)
-  if (/Redirect|AuthorizationHeaderMalformed/.test(name) || message === 'Region is missing')
-    return new SettingError(`AWS_REGION must be the region of the bucket "${bucket}" (${said}).`)
-  return new SettingError(`Cannot use the bucket in SHEAF_STORAGE${endpoint ? ' at AWS_ENDPOINT_URL' : ''} (${said}).`)
-}
-
-/** Fails when the server falls silent. Time that the reader takes does not count. */
-function watched(body: Readable, timeoutMs: number): Readable {
-  const chunks = body[Symbol.asyncIterator]()
-  return new Readable({
-    read() {
-      const timer = setTimeout(() => this.destroy(s3Problem(new S3Timeout('the download stalled'))), timeoutMs)
-      chunks
-        .next()
-        .finally(() => clearTimeout(timer))
-        .then(
-          ({ done, value }) => this.push(done ? null : value),
-          (error) => this.destroy(s3Problem(error)),
-        )
-    },
-    destroy(error, done) {
-      body.destroy()
-      done(error)
-    },
-  })
-}
+import { Bucket, mapUntilFailure, s3Problem, unlessMissing } from './s3-bucket.js'
+import { Health, startFailure } from './s3-checks.js'
+import { COPY_PART_BYTES, copyObject } from './s3-copy.js'
+import { abortUpload, partBytesFor, putStream, undoAfter } from './s3-write.js'
+import type { ByteRange, Storage, Writing } from './storage.js'
 
 /** Keeps bytes at `<prefix>/blobs/<first two digits>/<sha256>`, as the disk does. */
 export class S3Storage implements Storage {
@@ -51,29 +19,33 @@ export class S3Storage implements Storage {
   private readonly sizes = new Map<string, number>()
   private readonly staging: string
   private readonly blobs: string
+  private readonly health: Health
 
   private constructor(
     private readonly bucket: Bucket,
     prefix: string,
+    private readonly partBytes: number,
   ) {
     this.staging = `${prefix}staging/`
     this.blobs = `${prefix}blobs/`
+    this.health = new Health(bucket, this.staging)
   }
 
-  static async open(settings: S3Settings): Promise<S3Storage> {
-    const storage = new S3Storage(new Bucket(settings), settings.prefix)
+  static async open(settings: S3Settings, writing?: Writing): Promise<S3Storage> {
+    const storage = new S3Storage(new Bucket(settings), settings.prefix, partBytesFor(writing?.fileBytes ?? 0))
     try {
       await storage.objects(storage.staging).next()
+      if (writing) await storage.health.requireRights()
       return storage
     } catch (error) {
       await storage.close()
-      throw startFailure(causeOf(error), settings)
+      throw startFailure(error, settings)
     }
   }
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
     try {
-      this.sizes.set(id, await putStream(this.bucket, this.staging + id, source))
+      this.sizes.set(id, await putStream(this.bucket, this.staging + id, source, this.partBytes))
     } catch (error) {
       // The write may have landed though its answer was lost.
       await undoAfter(error, () => this.discard([id]))
@@ -106,10 +78,7 @@ export class S3Storage implements Storage {
   }
 
   async read(sha256: string, range?: ByteRange): Promise<Readable | undefined> {
-    const Range = range && `bytes=${range.start}-${range.end}`
-    const get = new GetObjectCommand({ Bucket: this.bucket.name, Key: this.keptKey(sha256), Range })
-    const found = await this.bucket.ask((s3, options) => s3.send(get, options)).catch(unlessMissing)
-    return found && watched(found.Body as Readable, this.bucket.timeoutMs)
+    return this.bucket.download(this.keptKey(sha256), range).catch(unlessMissing)
   }
 
   async *list(): AsyncGenerator<string> {
@@ -121,6 +90,10 @@ export class S3Storage implements Storage {
 
   async remove(hashes: readonly string[], signal: AbortSignal): Promise<void> {
     await mapUntilFailure(hashes, (sha256) => this.delete(this.keptKey(sha256), signal))
+  }
+
+  probe(): Promise<void> {
+    return this.health.probe()
   }
 
   async close(): Promise<void> {

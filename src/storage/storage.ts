@@ -26,7 +26,15 @@ export interface Storage {
   list(): AsyncIterable<string>
   /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */
   remove(hashes: readonly string[], signal: AbortSignal): Promise<void>
+  /** Fails if storage does not work. Where requests cost money, a recent answer may stand. */
+  probe(): Promise<void>
   close(): Promise<void>
+}
+
+/** What storage is opened for, if not only to be read. */
+export interface Writing {
+  /** The largest file that has to fit. */
+  fileBytes: number
 }
 
 export function storageProblem(cause: unknown): Problem {

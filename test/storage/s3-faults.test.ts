@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { readSettings } from '../../src/server/settings.js'
 import { openStorage } from '../../src/storage/open.js'
-import { partBytes } from '../../src/storage/s3-write.js'
+import { partBytesFor } from '../../src/storage/s3-write.js'
 import { s3Env } from '../support/s3.js'
 import { times } from '../support/state.js'
 import { until } from '../support/until.js'
@@ -102,10 +102,12 @@ t.test('an object over 5 GiB is kept by copying ranges that cover it exactly', a
   t.strictSame(ranges, [...whole, `bytes=${size - 1}-${size - 1}`])
 })
 
-t.test('parts grow enough for the documented sizes', async (t) => {
-  const held = (parts) => times(parts, (n) => partBytes(n + 1)).reduce((sum, size) => sum + size) / 2 ** 30
-  t.equal(Math.floor(held(1000)), 23)
-  t.ok(held(10_000) > 1.9 * 1024)
+t.test('the largest file fits in parts of one size', async (t) => {
+  const GiB = 1024 * MiB
+  t.equal(partBytesFor(5 * GiB), 8 * MiB)
+  for (const size of [1, 8000 * MiB + 1, 31 * GiB]) t.ok(partBytesFor(size) * 1000 >= size, `${size} on Swift`)
+  for (const size of [32 * GiB, 313 * GiB, 5120 * GiB]) t.ok(partBytesFor(size) * 10_000 >= size, `${size} on Amazon`)
+  t.strictSame([300 * GiB, 1024 * GiB, Number.MAX_SAFE_INTEGER].map(partBytesFor), [32 * MiB, 105 * MiB, 525 * MiB])
 })
 
 t.test('SHEAF_STORAGE is a folder, or a bucket with any prefix', async (t) => {
