@@ -60,6 +60,8 @@ export class Bucket {
     this.timeoutMs = timeoutSeconds * 1000
     // A download holds its socket for as long as its reader takes, so any cap would let slow readers block the rest.
     const agent = { keepAlive: true, maxSockets: Number.POSITIVE_INFINITY, maxFreeSockets: 4 * AT_ONCE }
+    // The SDK warns that its later releases need a newer Node, but Sheaf carries this one with it.
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true'
     this.client = new S3Client({
       endpoint,
       region: region ?? (endpoint && 'us-east-1'),

@@ -36,7 +36,9 @@ const sendAgain: Copy = async (bucket, from, Key, size) =>
 
 /** Stores do not agree on how to say that they lack an operation, or that an object is too large for it. */
 function isUnsupported(error: unknown): boolean {
-  const { name, httpStatus = 0 } = causeOf(error)
+  const { name, message, httpStatus = 0 } = causeOf(error)
+  // The SDK's words for a 200 with no body, which a store gives if it took the copy for an upload.
+  if (message === 'S3 aborted request') return true
   return name === 'NotImplemented' || [400, 405, 411, 413, 501].includes(httpStatus)
 }
 

@@ -100,7 +100,7 @@ t.test('an instance on a bucket', { skip }, async (t) => {
   await t.test('is backed up and verified with a key that only reads, which cannot serve', async (t) => {
     bucket.refused = { PutObject: DENIED, DeleteObject: DENIED, ListMultipartUploads: DENIED }
     for (const command of [['backup', join(await tempFolder(t), 'backup')], ['verify']])
-      t.match(await run([...SHEAF, ...command], { env: app.environment }), { code: 0 })
+      t.match(await run([...SHEAF, ...command], { env: app.environment }), { code: 0, stderr: /^(?!.*Warning)/s })
     await t.rejects(app.instance(), /AWS_ACCESS_KEY_ID/)
   })
 })
