@@ -84,7 +84,9 @@ export async function patch(
   const { base, ifMatch, dryRun, part = [] } = options
   const collection = connectTo(options).collection(id)
   const parts = Object.fromEntries(await Promise.all(part.map(attachment)))
-  const operations = await readJson(path === '-' ? process.stdin : createReadStream(path), Number.POSITIVE_INFINITY)
+  const operations = await readJson(path === '-' ? process.stdin : createReadStream(path), {
+    jsonBytes: Number.POSITIVE_INFINITY,
+  })
   // Written out as the server would see it: plain JSON.stringify turns 1e999 into null.
   const checked = JSON.parse(stringifyInput(operations))
   printOutcome(

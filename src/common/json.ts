@@ -7,6 +7,11 @@ export function isObject(value: unknown): value is JsonObject {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+/** PHP has one type for lists and maps, and writes an empty map so. */
+export function isEmptyList(value: unknown): boolean {
+  return Array.isArray(value) && !value.length
+}
+
 /** Inherited members such as `constructor` are not part of a JSON object. */
 export function member(object: JsonObject, key: string): Json | undefined {
   return Object.hasOwn(object, key) ? object[key] : undefined

@@ -7,6 +7,7 @@ export const STATUS_OF = {
   invalid_multipart: 400,
   invalid_operation: 400,
   invalid_query: 400,
+  partial_upload: 400,
   unknown_version: 400,
   unauthorized: 401,
   forbidden: 403,

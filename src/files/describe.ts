@@ -1,5 +1,6 @@
 import contentType from 'content-type'
 import mimeTypes from 'mime-types'
+import { isBinary } from '../common/decode.js'
 import { fitsInBytes, isStorable } from '../common/json.js'
 import { Problem, quote } from '../common/problems.js'
 
@@ -16,14 +17,69 @@ export function typeFromName(name: string): string | undefined {
   return (name.includes('.') && mimeTypes.lookup(name)) || undefined
 }
 
-/** The declared type, unless it is one that clients send when they don't know. */
-export function fileType(name: string, declared = UNKNOWN_TYPE): string {
+/** What clients send when they don't know, or when they describe the request and not the file. */
+const SAYS_NOTHING =
+  /^(.*\*.*|(application|binary)\/(x-)?(octet-stream|binary|unknown|download|force-download|www-form-urlencoded)|multipart\/form-data|unknown\/.*|.*\/(undefined|null))$/
+
+const ALIASES = new Map(
+  Object.entries({
+    'image/jpg': 'image/jpeg',
+    'image/pjpeg': 'image/jpeg',
+    'image/x-png': 'image/png',
+    'image/x-bmp': 'image/bmp',
+    'image/x-ms-bmp': 'image/bmp',
+    'image/tif': 'image/tiff',
+    'image/svg': 'image/svg+xml',
+    'audio/mp3': 'audio/mpeg',
+    'audio/x-mp3': 'audio/mpeg',
+    'audio/mpeg3': 'audio/mpeg',
+    'audio/m4a': 'audio/mp4',
+    'video/mov': 'video/quicktime',
+    'application/x-pdf': 'application/pdf',
+    'application/x-zip': 'application/zip',
+    'application/x-zip-compressed': 'application/zip',
+    'application/x-json': 'application/json',
+    'text/json': 'application/json',
+    'text/txt': 'text/plain',
+  }),
+)
+
+/** So many of a file's first bytes are looked at to tell its type. */
+export const SIGNATURE_BYTES = 16 * 1024
+/** Other signatures can be the first letters of a text, as "BM" is. */
+const SIGNED_TEXT = ['application/pdf', 'application/rtf', 'application/postscript']
+
+/** The type that a file's first bytes are marked with. */
+export async function typeFromBytes(head: Uint8Array): Promise<string | undefined> {
+  // Slow to load, and most uploads never need it.
+  const { fileTypeFromBuffer } = await import('file-type')
+  const type = (await fileTypeFromBuffer(head).catch(() => undefined))?.mime.split(';')[0]
+  return type && (isBinary(head) || SIGNED_TEXT.includes(type)) ? type : undefined
+}
+
+function parseType(declared = ''): contentType.ParsedMediaType | undefined {
   try {
-    const parsed = contentType.parse(declared)
-    const isPlaceholder = [UNKNOWN_TYPE, 'application/x-www-form-urlencoded'].includes(parsed.type)
-    if (!isPlaceholder && declared.length <= 255) return contentType.format(parsed)
+    return declared.length <= 255 ? contentType.parse(declared.replace(/[\s;]+$/, '')) : undefined
   } catch {
     // A malformed type says no more than a missing one.
+    return undefined
   }
-  return typeFromName(name) ?? UNKNOWN_TYPE
+}
+
+export interface Described {
+  name: string
+  /** As declared. */
+  type?: string
+  /** With nothing else to go by, text is `text/plain`. */
+  mayBeText?: boolean
+}
+
+/** The declared type, or if that says nothing the name's, or else that of the first bytes. */
+export async function fileType({ name, type, mayBeText }: Described, head: () => Uint8Array): Promise<string> {
+  const declared = parseType(type)
+  if (declared && !SAYS_NOTHING.test(declared.type))
+    return contentType.format({ ...declared, type: ALIASES.get(declared.type) ?? declared.type })
+  const named = typeFromName(name)
+  const found = named && named !== UNKNOWN_TYPE ? named : await typeFromBytes(head())
+  return found ?? (mayBeText && !named && !isBinary(head()) ? 'text/plain' : UNKNOWN_TYPE)
 }

@@ -7,7 +7,7 @@ import { quotaExceeded } from '../keys/store.js'
 import type { Settings } from '../server/settings.js'
 import type { Storage } from '../storage/storage.js'
 import { claimBytes, holdClaim, releaseClaim } from './claims.js'
-import { checkFileName, fileType } from './describe.js'
+import { checkFileName, type Described, fileType, SIGNATURE_BYTES } from './describe.js'
 
 /** Bytes that came with a request. They become a file, under this id, when a transaction says so. */
 export interface Upload {
@@ -36,13 +36,11 @@ export class Intake {
     private readonly caller: Caller,
   ) {}
 
-  async receive(
-    source: AsyncIterable<Uint8Array>,
-    given: { field: string; name: string; type?: string },
-  ): Promise<Upload> {
+  async receive(source: AsyncIterable<Uint8Array>, given: Described & { field: string }): Promise<Upload> {
     const name = checkFileName(given.name, this.settings.limits.nameBytes)
     const id = newId()
     const hash = createHash('sha256')
+    const firstChunks: Uint8Array[] = []
     let size = 0
     const count = (bytes: number): void => {
       size += bytes
@@ -51,6 +49,7 @@ export class Intake {
     }
     async function* measured(): AsyncGenerator<Uint8Array> {
       for await (const chunk of source) {
+        if (size < SIGNATURE_BYTES) firstChunks.push(chunk)
         count(chunk.length)
         hash.update(chunk)
         yield chunk
@@ -59,7 +58,8 @@ export class Intake {
     await this.storage.stage(id, measured())
     const sha256 = hash.digest('hex')
     this.staged.set(id, sha256)
-    return { id, field: given.field, name, type: fileType(name, given.type), size, sha256 }
+    const type = await fileType(given, () => Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES)))
+    return { id, field: given.field, name, type, size, sha256 }
   }
 
   checkRoom(name: string, size: number, total = size): void {
@@ -97,6 +97,6 @@ export function refuseUnusedParts(uploads: readonly Upload[], named: ReadonlySet
   const unused = uploads.filter(({ field }) => !named.has(`part:${field}`))
   if (!unused[0]) return
   const fields = unused.slice(0, 20).map(({ field }) => quote(field))
-  const detail = `No operation names the part ${fields.join(', ')}. Refer to it as ${quote(`part:${unused[0].field}`)}, or leave it out.`
+  const detail = `No operation names the part ${fields.join(', ')}. Refer to it as ${quote(`part:${unused[0].field}`)}, or leave it out. Options such as private go in the query.`
   throw new Problem('unused_part', detail)
 }

@@ -11,6 +11,7 @@ import { Problem } from '../common/problems.js'
 import type { Resources } from '../server/resources.js'
 import { dispatch } from './dispatch.js'
 import { asksFor } from './input/headers.js'
+import { overrideMethod } from './input/method.js'
 import { problemAnswer, refuseMalformed, toProblem } from './output/errors.js'
 import { problemPage } from './output/pages.js'
 import { send } from './output/send.js'
@@ -73,7 +74,11 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     // Requests that still arrive while it drains are served, with `Connection: close`.
     return503OnClosing: false,
     trustProxy: settings.trustProxy,
-    rewriteUrl: encodeRawBytes,
+    // The one hook that comes before routing.
+    rewriteUrl(request) {
+      overrideMethod(request)
+      return encodeRawBytes(request)
+    },
     frameworkErrors: (error, request, reply) => void sendError(error, request, reply),
     clientErrorHandler: refuseMalformed,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: 8192 },

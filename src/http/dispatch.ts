@@ -7,6 +7,8 @@ import type { Resources } from '../server/resources.js'
 import { authenticate, authorize } from './auth.js'
 import { formOf, readBody } from './input/body.js'
 import { expiryOf } from './input/expiry.js'
+import { checkHeaders } from './input/header-rules.js'
+import { checkMethod } from './input/method.js'
 import { checkParams, parseQuery } from './input/validate.js'
 import type { Throttle } from './plugins/rate-limit.js'
 import { type Answer, type Call, namedParams, type Route, type WriteRoute } from './route.js'
@@ -28,6 +30,8 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
   request.keyId = caller.id
   await throttle(request)
   authorize(route, caller, params)
+  checkMethod(method, headers)
+  if ('write' in route) checkHeaders(headers)
   return {
     method,
     headers,
@@ -35,7 +39,7 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
     caller,
     params: checkParams(route.params, params),
     query: parseQuery(route.query, url.includes('?') ? url.slice(url.indexOf('?')) : '', 'write' in route),
-    form: formOf(route.body, request.raw),
+    form: formOf(route, request.raw),
     body: undefined,
     uploads: [],
     db: resources.database,
@@ -57,7 +61,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
   try {
     const call: Call = {
       ...opening,
-      ...(await readBody(route.body, opening, { request: request.raw, response, intake })),
+      ...(await readBody(route, opening, { request: request.raw, response, intake })),
     }
     const bytes = call.uploads.reduce((sum, { size }) => sum + size, 0)
     metrics.receivedBytes.inc(bytes)

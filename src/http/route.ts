@@ -60,8 +60,8 @@ export interface BodySpec<Body extends TSchema = TSchema> {
   judgesItems?: boolean
   /** With `jsonPart`, that part is the JSON body and every other part is a file. */
   multipart?: { jsonPart?: string; schema: TObject }
-  /** Any other body is one file, with this name. */
-  raw?: (call: Call) => string
+  /** Any other body is one file. This gives its name, if the URL does. */
+  raw?: (call: Call) => string | undefined
   examples?: unknown[]
 }
 

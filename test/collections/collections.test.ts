@@ -53,7 +53,7 @@ t.test('bad collections are refused', async (t) => {
     ...ids,
     { name: 5 },
     { name: '\0' },
-    { meta: [] },
+    { meta: [1] },
     { meta: { k: '\0' } },
     { meta: { k: '\ud800' } },
     { requirePrecondition: 'true' },

@@ -145,7 +145,7 @@ t.test('operations on the root', async (t) => {
 t.test('patches that are refused', async (t) => {
   const id = await app.collection([a, b, c])
   const badNames = [null, 5, '', '/a', 'a/', 'a//b', '.', 'a/../b', 'a\\b', 'a\nb', 'a\0', 'a\x7f', '\ud800']
-  const badMetas = [null, [], 'text', { k: '\0' }, { '\0': 1 }, { k: ['\udc00'] }, { k: 2 ** 53 + 2 }]
+  const badMetas = [false, [1], 'text', { k: '\0' }, { '\0': 1 }, { k: ['\udc00'] }, { k: 2 ** 53 + 2 }]
   const refusals = [
     ...[null, 'add', [], {}, { op: '_get', path: '/0' }, { op: 'toString', path: '/0' }].map((operation) => [
       400,
@@ -201,6 +201,7 @@ t.test('patches that are refused', async (t) => {
       [422, append(link(name))],
       [422, replace('/0/name', name)],
     ]),
+    ...[null, []].map((value) => [{ op: 'replace', path: '/0/meta', value }, 422]),
     ...badMetas.flatMap((meta) => [
       [422, append(link('n', meta))],
       [422, replace('/0/meta', meta)],

@@ -3,8 +3,11 @@ import { isObject, type Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import type { Limits } from '../../server/settings.js'
 import { authorize } from '../auth.js'
-import { checkJsonBody } from '../input/body.js'
-import { parseJson } from '../input/json.js'
+import { checkJsonBody, unwantedBody } from '../input/body.js'
+import { isDigestHeader } from '../input/digest.js'
+import { checkHeaders } from '../input/header-rules.js'
+import { parseJson, stringifyInput } from '../input/json.js'
+import { checkMethod } from '../input/method.js'
 import { checkBody, checkParams, parseQuery } from '../input/validate.js'
 import { type Call, namedParams, type Route, routerPath } from '../route.js'
 import { type BatchRequestJson, BatchRequestSchema } from '../schemas/batch.js'
@@ -17,18 +20,25 @@ export interface Step {
 }
 
 /** The only headers that count. The key, above all, is the batch's. */
-const HEADERS = ['if-match', 'if-none-match', 'prefer', 'idempotency-key']
+const HEADERS = ['if-match', 'if-none-match', 'if-unmodified-since', 'prefer', 'idempotency-key']
 
-function headersOf({ headers = {} }: BatchRequestJson): Call['headers'] {
-  const entries = Array.isArray(headers)
+function headersOf({ headers = {} }: BatchRequestJson, route: Route): Call['headers'] {
+  const given = Array.isArray(headers)
     ? headers.map(({ name, value }) => [name, value] as const)
     : Object.entries(headers)
-  return Object.fromEntries(
-    entries.map(([name, value]) => [name.toLowerCase(), value] as const).filter(([name]) => HEADERS.includes(name)),
+  const entries = given.map(([name, value]) => [name.toLowerCase(), value] as const)
+  checkMethod(route.method, Object.fromEntries(entries))
+  if ('write' in route) checkHeaders(Object.fromEntries(entries))
+  const misplaced = entries.find(
+    ([name]) => isDigestHeader(name) || /^(max-(days|downloads)|content-range)$/.test(name),
   )
+  if (misplaced) throw new Problem('invalid_header', `The header ${misplaced[0]} counts only on the batch itself.`)
+  return Object.fromEntries(entries.filter(([name]) => HEADERS.includes(name)))
 }
 
 function bodyOf({ body }: BatchRequestJson, route: Route): Json | undefined {
+  if (!route.body && route.method === 'DELETE' && !/^(null|"?(\{\}|\[\])?"?)$/.test(stringifyInput(body ?? null)))
+    throw unwantedBody()
   if (!route.body) return undefined
   if (body === undefined || body === null) {
     if (route.body.isOptional) return undefined
@@ -68,7 +78,7 @@ export class BatchRouter {
         method: route.method,
         params: checkParams(route.params, namedParams(route, params)),
         query: parseQuery(route.query, search, 'write' in route),
-        headers: headersOf(given),
+        headers: headersOf(given, route),
         body,
         form: body === undefined ? ('none' as const) : ('json' as const),
         uploads: context.uploads.filter(({ field }) => parts?.has(`part:${field}`)),

@@ -1,46 +1,67 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import contentType from 'content-type'
+import { isEmptyList, isObject } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import type { Intake } from '../../files/intake.js'
 import type { Limits } from '../../server/settings.js'
-import type { BodySpec, Call } from '../route.js'
+import type { BodySpec, Call, Route } from '../route.js'
 import { bodyChunks } from './chunks.js'
-import { checkingDigest } from './digest.js'
+import { isDigestHeader } from './digest.js'
+import { applyFields } from './field-rules.js'
+import { requestContent, wholeFileCheck } from './header-rules.js'
 import { bodyTooLarge, readJson } from './json.js'
 import { readMultipart } from './multipart.js'
+import { fileNameIn, parseParameters } from './parameters.js'
+import { peek } from './peek.js'
 import { checkBody } from './validate.js'
 
-function mediaType(request: IncomingMessage): { type: string; charset?: string } {
-  try {
-    const { type, parameters } = contentType.parse(request)
-    return { type, charset: parameters.charset }
-  } catch {
-    return { type: (request.headers['content-type'] ?? '').split(';')[0]?.trim().toLowerCase() ?? '' }
-  }
-}
+const FORM = 'multipart/form-data'
+const JSON_PATCH = 'application/json-patch+json'
 
 const jsonTypesOf = (spec: BodySpec): string[] => (spec.json ? (spec.jsonTypes ?? ['application/json']) : [])
 
+const AS_PATCH = 'Send a JSON Patch as PATCH /collections/<id>/files, or as POST with "X-HTTP-Method-Override: PATCH".'
+
 function unsupported(method: string | undefined, spec: BodySpec, type: string): Problem {
-  const accepted = [...jsonTypesOf(spec), ...(spec.multipart ? ['multipart/form-data'] : [])]
+  const accepted = [...jsonTypesOf(spec), ...(spec.multipart ? [FORM] : [])]
   const sent = type ? `This route does not take ${quote(type)}.` : 'The request has no Content-Type.'
+  const isMeantAsForm = spec.multipart && type.startsWith('multipart/')
+  const advice =
+    type === JSON_PATCH ? AS_PATCH : `Send the header "Content-Type: ${isMeantAsForm ? FORM : accepted[0]}".`
   const headers = { [method === 'PATCH' ? 'accept-patch' : 'accept']: accepted.join(', ') }
-  return new Problem('unsupported_media_type', `${sent} Send the header "Content-Type: ${accepted[0]}".`, { headers })
+  return new Problem('unsupported_media_type', `${sent} ${advice}`, { headers })
 }
 
+export const unwantedBody = (): Problem =>
+  new Problem('invalid_body', 'This route takes no body, and would not do what is in it. Use its path and its query.')
+
 /** Which of its route's bodies a request has. */
-export function formOf(spec: BodySpec | undefined, request: IncomingMessage): Call['form'] {
+export function formOf({ body: spec, access }: Route, { method, headers }: IncomingMessage): Call['form'] {
+  const length = Number(headers['content-length'])
+  // Some libraries send `{}` or `null` with every request. A deletion URL takes any form.
+  if (!spec && method === 'DELETE' && access !== 'public' && length > 'null'.length) throw unwantedBody()
   if (!spec) return 'none'
-  const { headers } = request
-  if ((headers['content-encoding'] ?? 'identity') !== 'identity')
-    throw new Problem('unsupported_media_type', 'Send the body without Content-Encoding.')
-  const { type } = mediaType(request)
-  if (spec.multipart && type === 'multipart/form-data') return 'multipart'
+  const { value: type, parameters } = parseParameters(headers['content-type'])
+  if (type === FORM && (spec.multipart || (spec.raw && parameters.has('boundary')))) return 'multipart'
   if (spec.raw) return 'raw'
-  const hasBody = headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0
-  if (!hasBody && spec.isOptional) return 'none'
+  if (headers['transfer-encoding'] === undefined && !(length > 0) && spec.isOptional) return 'none'
   if (jsonTypesOf(spec).includes(type)) return 'json'
-  throw unsupported(request.method, spec, type)
+  throw unsupported(method, spec, type)
+}
+
+/** Names the mistakes that would otherwise be refused for some lesser fault. */
+function refuseMisplaced(spec: BodySpec | undefined, body: unknown): void {
+  const [first] = Array.isArray(body) ? body : [body]
+  const refuse = (detail: string): Problem => new Problem('invalid_body', detail, { pointer: '' })
+  // No file reference starts so.
+  if (typeof first === 'string' && /^\s*[[{"]/.test(first))
+    throw refuse('The JSON is a string that holds more JSON: it has been encoded twice. Encode it once.')
+  if (
+    isObject(first) &&
+    'op' in first &&
+    !spec?.jsonTypes?.includes(JSON_PATCH) &&
+    spec?.multipart?.jsonPart !== 'batch'
+  )
+    throw refuse(`This is a JSON Patch, which this route does not take. ${AS_PATCH}`)
 }
 
 export function checkJsonBody(spec: BodySpec | undefined, body: unknown, limits: Limits): void {
@@ -48,38 +69,69 @@ export function checkJsonBody(spec: BodySpec | undefined, body: unknown, limits:
     const detail = `A request holds at most ${limits.operations} operations or items, and this has ${body.length}. Split it.`
     throw new Problem('too_many_operations', detail)
   }
-  if (spec?.json && !spec.judgesItems) checkBody(spec.json, body)
+  refuseMisplaced(spec, body)
+  if (!spec?.json || spec.judgesItems) return
+  if (isObject(body) && isEmptyList(body.meta)) body.meta = {}
+  checkBody(spec.json, body)
 }
 
-/** Reads the whole body: JSON into memory, and files into storage. */
+type Read = Pick<Call, 'body' | 'uploads' | 'query'>
+type Chunks = AsyncIterable<Uint8Array>
+
+/** Mail and saved pages are multipart files. Anything else that opens with a part is a form under another type. */
+async function refusingEnvelope(source: Chunks, name: string, type: string): Promise<Chunks> {
+  if (!type.startsWith('multipart/') || /\.(eml|mht|mhtml|mime?)$/i.test(name)) return source
+  const { head, chunks } = await peek(source, 1024)
+  const [, partHeaders] = /^\s*--[^\r\n]+\r\n(.*?)(?:\r\n\r\n|$)/s.exec(head.toString('latin1', 0, 1024)) ?? []
+  if (partHeaders === undefined || (type !== 'multipart/mixed' && !/^content-disposition:/im.test(partHeaders)))
+    return chunks
+  const detail = `The body is a form, sent as ${quote(type)}. Send it as ${FORM} with its boundary, or send the file alone. To store these very bytes, declare application/octet-stream.`
+  throw new Problem('unsupported_media_type', detail)
+}
+
+async function readFile({ body: spec }: Route, call: Call, source: Chunks, intake: Intake): Promise<Read> {
+  const { headers, query } = call
+  const name = spec?.raw?.(call) ?? (fileNameIn(parseParameters(headers['content-disposition'])) || 'file')
+  if (!headers['content-transfer-encoding']) intake.checkRoom(name, Number(headers['content-length']))
+  const type = headers['content-type']
+  const chunks = await refusingEnvelope(source, name, parseParameters(type).value)
+  return { query, body: undefined, uploads: [await intake.receive(chunks, { field: '', name, type })] }
+}
+
+async function readForm(route: Route, call: Call, chunks: Chunks, intake: Intake): Promise<Read> {
+  const { limits } = call.resources.settings
+  const { multipart, raw } = route.body as BodySpec
+  const jsonPart = multipart?.jsonPart
+  const options = { intake, limits, jsonPart, fileName: raw?.(call), editsLinks: route.url.startsWith('/collections/') }
+  const { body, uploads, fields } = await readMultipart(chunks, call.headers['content-type'] as string, options)
+  const query = applyFields(fields, { ...call, uploads, takes: Object.keys(route.query?.properties ?? {}) })
+  if (jsonPart !== undefined) checkJsonBody(route.body, body, limits)
+  else if (!uploads.length)
+    throw new Problem('invalid_multipart', 'The request has no files. Attach at least one, in a part with a filename.')
+  // On a route for one bare file, the form was only its wrapping.
+  return { query, body, uploads: multipart ? uploads : uploads.map((upload) => ({ ...upload, field: '' })) }
+}
+
+async function readDocument({ body: spec }: Route, { headers, query, resources }: Call, chunks: Chunks): Promise<Read> {
+  const { limits } = resources.settings
+  if (Number(headers['content-length']) > limits.jsonBytes) throw bodyTooLarge(limits.jsonBytes)
+  const body = await readJson(chunks, limits, parseParameters(headers['content-type']).parameters.get('charset'))
+  checkJsonBody(spec, body, limits)
+  return { query, body, uploads: [] }
+}
+
+/** Reads the whole body: JSON into memory, and files into storage. A form's fields can add to the query. */
 export async function readBody(
-  spec: BodySpec | undefined,
+  route: Route,
   call: Call,
   { request, response, intake }: { request: IncomingMessage; response: ServerResponse; intake: Intake },
-): Promise<Pick<Call, 'body' | 'uploads'>> {
-  const { limits, stallSeconds } = call.resources.settings
-  const { headers } = request
-  const length = Number(headers['content-length'])
-  const chunks = checkingDigest(bodyChunks(request, response, stallSeconds), headers['content-digest']?.toString())
-  if (call.form === 'raw' && spec?.raw) {
-    const name = spec.raw(call)
-    intake.checkRoom(name, length)
-    return {
-      body: undefined,
-      uploads: [await intake.receive(chunks, { field: '', name, type: headers['content-type'] })],
-    }
-  }
-  if (call.form === 'multipart') {
-    const jsonPart = spec?.multipart?.jsonPart
-    const read = await readMultipart(chunks, headers['content-type'] as string, { intake, limits, jsonPart })
-    if (jsonPart !== undefined) checkJsonBody(spec, read.body, limits)
-    else if (!read.uploads.length)
-      throw new Problem('invalid_multipart', 'The request has no files. Attach at least one.')
-    return read
-  }
-  if (call.form === 'none') return { body: undefined, uploads: [] }
-  if (length > limits.jsonBytes) throw bodyTooLarge(limits.jsonBytes)
-  const body = await readJson(chunks, limits.jsonBytes, mediaType(request).charset)
-  checkJsonBody(spec, body, limits)
-  return { body, uploads: [] }
+): Promise<Read> {
+  if (call.form === 'none') return { query: call.query, body: undefined, uploads: [] }
+  const checkWhole = wholeFileCheck(call.headers)
+  const chunks = requestContent(bodyChunks(request, response, call.resources.settings.stallSeconds), call.headers)
+  const read = await { raw: readFile, multipart: readForm, json: readDocument }[call.form](route, call, chunks, intake)
+  if (read.uploads.length) checkWhole(read.uploads.reduce((sum, { size }) => sum + size, 0))
+  if (Object.keys(request.trailers).some(isDigestHeader))
+    throw new Problem('invalid_header', 'A digest in a trailer comes too late to be checked. Send it as a header.')
+  return read
 }

@@ -2,6 +2,7 @@ import type { TObject, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject } from 'ajv'
 import { isStorable } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
+import { parseFlag } from './flag.js'
 
 // A URL holds only text, so its values are converted. A body's never are.
 const forUrls = new Ajv({
@@ -65,11 +66,12 @@ export function parseQuery(schema: TObject | undefined, search: string, isWrite:
     }
     if (value === '' && isWrite) throw refuse('is empty. Give it a value, or leave it out.')
     if (value === '' && !name.startsWith('meta.')) continue
-    if (schema?.properties[name]?.type === 'integer' && !/^-?\d+$/.test(value)) throw refuse('must be a whole number.')
+    const type = schema?.properties[name]?.type
+    if (type === 'integer' && !/^-?\d+$/.test(value)) throw refuse('must be a whole number.')
     const earlier = query[name]
     if (Array.isArray(earlier)) earlier.push(value)
     else if (earlier !== undefined) throw refuse('is given twice.')
-    else query[name] = schema?.properties[name]?.type === 'array' ? [value] : value
+    else query[name] = type === 'array' ? [value] : type === 'boolean' ? (parseFlag(value) ?? value) : value
   }
   const validate = schema && forUrls.compile(schema)
   if (validate && !validate(query))

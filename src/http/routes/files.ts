@@ -32,12 +32,12 @@ export const fileRoutes = [
     summary: 'Upload one file as the body, or several as multipart',
     access: 'write',
     query: Type.Object({
-      name: optional(text("A raw body's file name.", { examples: ['hello.txt'] })),
+      name: optional(text('The name of the one file.', { examples: ['hello.txt'] })),
       ...uploadQuery,
     }),
     headers: Type.Object(uploadHeaders),
     hasPages: true,
-    body: { raw: ({ query }) => String(query.name ?? 'file'), multipart: { schema: FileParts } },
+    body: { raw: ({ query }) => query.name as string | undefined, multipart: { schema: FileParts } },
     responses: {
       201: {
         description: 'The file; for multipart, a batch in part order.',

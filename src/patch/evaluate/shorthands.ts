@@ -1,4 +1,4 @@
-import { isObject, type Json, type JsonObject } from '../../common/json.js'
+import { isEmptyList, isObject, type Json, type JsonObject } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { isWhole } from '../excerpt.js'
 import { nameKey, numberedName, toValidName } from '../names.js'
@@ -45,7 +45,7 @@ export class Shorthands {
       const fileName = link.name === undefined ? this.files.nameOf(link.file) : undefined
       if (fileName !== undefined) link.name = this.freeName(toValidName(fileName, this.nameBytes), replaced)
     }
-    if (link.meta === undefined) link.meta = {}
+    if (link.meta === undefined || link.meta === null || isEmptyList(link.meta)) link.meta = {}
     return link
   }
 
@@ -62,6 +62,7 @@ export class Shorthands {
     if (!isObject(value)) return value
     const link = this.withoutViewMembers(value)
     if (typeof link.file === 'string') link.file = this.files.plainId(link.file)
+    if (isEmptyList(link.meta)) link.meta = {}
     return link
   }
 
