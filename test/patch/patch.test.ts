@@ -201,7 +201,7 @@ t.test('patches that are refused', async (t) => {
       [422, append(link(name))],
       [422, replace('/0/name', name)],
     ]),
-    ...[null, []].map((value) => [{ op: 'replace', path: '/0/meta', value }, 422]),
+    ...[null, []].map((value) => [422, replace('/0/meta', value)]),
     ...badMetas.flatMap((meta) => [
       [422, append(link('n', meta))],
       [422, replace('/0/meta', meta)],
