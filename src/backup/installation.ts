@@ -1,7 +1,8 @@
 import { stat } from 'node:fs/promises'
-import { connect, type Database } from '../db/connection.js'
+import type { Database } from '../db/connection.js'
 import { checkVersion, locateCluster } from '../db/embedded/cluster.js'
 import { findEmbedded, startEmbedded } from '../db/embedded.js'
+import { openDatabase } from '../db/open.js'
 import type { Settings } from '../server/settings.js'
 import { openStorage } from '../storage/open.js'
 import type { Storage } from '../storage/storage.js'
@@ -30,7 +31,11 @@ export async function withDatabase<T>(
   const running = settings.databaseUrl ?? (await findEmbedded(settings.dataDir))
   const { url, stop } = running ? { url: running, stop: async () => {} } : await startEmbedded(settings.dataDir)
   try {
-    const database = connect(url, { ...settings, databaseConnections: 6, databaseTimeoutSeconds: STATEMENT_SECONDS })
+    const database = await openDatabase(url, {
+      ...settings,
+      databaseConnections: 6,
+      databaseTimeoutSeconds: STATEMENT_SECONDS,
+    })
     return await work(database).finally(() => database.close())
   } finally {
     await stop()

@@ -1,6 +1,7 @@
 import { newId } from '../common/ids.js'
 import type { Database, Db, Tx } from '../db/connection.js'
-import { checkedLevel, migrate, migrateTo } from '../db/migrate.js'
+import { nameIn } from '../db/home.js'
+import { checkedLevel, ledger, migrate, migrateTo } from '../db/migrate.js'
 import type { Storage } from '../storage/storage.js'
 import { BackupFolder, BLOB_LIST, blobFile, type Listing, type Manifest, tableFile } from './backup-folder.js'
 import { copyIn, prepareForCopy } from './copy.js'
@@ -47,7 +48,8 @@ async function refuseRunningService(db: Db): Promise<void> {
   if (!(await checkedLevel(db))) return
   const others = await db.sql`
     select from pg_stat_activity
-    where datname = current_database() and application_name = 'sheaf' and pid <> pg_backend_pid()`
+    where datname = current_database() and pid <> pg_backend_pid()
+      and application_name in (${nameIn(db.home, 'sheaf')}, current_setting('application_name'))`
   if (others.length) throw new Error('A Sheaf is running on the target. Stop it, or restore into a new database.')
 }
 
@@ -69,7 +71,7 @@ async function dropEmptyTables(tx: Tx): Promise<void> {
   for (const name of names) await sql`lock table ${sql(name)}`
   await refuseData(tx)
   for (const name of names.reverse()) await sql`drop table ${sql(name)}`
-  await sql`delete from drizzle.sheaf_migrations`
+  await sql`delete from ${ledger(tx)}`
 }
 
 const migrateWithin = (database: Database, tx: Tx): Promise<string> =>

@@ -3,7 +3,6 @@ import { EventEmitter } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type postgres from 'postgres'
 
-const CHANNEL = 'sheaf'
 const GATHER_MS = 10
 const RETRY_MS = 1000
 
@@ -15,12 +14,13 @@ export class Announcements {
   private readonly instance = randomUUID()
   private readonly subscribers = new EventEmitter().setMaxListeners(0)
   private readonly unsent = new Set<string>()
-  private isListening = false
+  private listener: postgres.Sql | undefined
   private isClosed = false
 
   constructor(
+    private readonly channel: string,
     private readonly sender: postgres.Sql,
-    private readonly listener: postgres.Sql,
+    private readonly openListener: () => postgres.Sql,
   ) {}
 
   publish(topic: string): void {
@@ -32,24 +32,32 @@ export class Announcements {
   /** Returns the function that ends the subscription. */
   subscribe(topic: string, wake: () => void): () => void {
     this.subscribers.on(topic, wake)
-    if (!this.isListening) void this.listen()
+    if (!this.listener && !this.isClosed) void this.listen()
     return () => void this.subscribers.off(topic, wake)
   }
 
-  close(): Promise<void> {
+  /** Listens anew, where a new connection leads. */
+  reconnect(): void {
+    if (!this.listener || this.isClosed) return
+    void this.listener.end({ timeout: 1 })
+    void this.listen()
+  }
+
+  async close(): Promise<void> {
     this.isClosed = true
     this.send()
-    return this.listener.end({ timeout: 1 })
+    await this.listener?.end({ timeout: 1 })
   }
 
   private send(): void {
     const messages = [...this.unsent].map((topic) => `${this.instance} ${topic}`)
     this.unsent.clear()
-    if (messages.length) this.sender`select pg_notify(${CHANNEL}, unnest(${messages}::text[]))`.catch(() => {})
+    if (messages.length) this.sender`select pg_notify(${this.channel}, unnest(${messages}::text[]))`.catch(() => {})
   }
 
   private async listen(): Promise<void> {
-    this.isListening = true
+    const listener = this.openListener()
+    this.listener = listener
     const deliver = (message: string): void => {
       const [sender, topic = ''] = message.split(' ')
       if (sender !== this.instance) this.subscribers.emit(topic)
@@ -59,7 +67,11 @@ export class Announcements {
       for (const topic of this.subscribers.eventNames()) this.subscribers.emit(topic)
     }
     // The driver reconnects by itself, once it has succeeded for the first time.
-    while (!this.isClosed && !(await this.listener.listen(CHANNEL, deliver, wakeAll).catch(() => false)))
+    while (
+      !this.isClosed &&
+      this.listener === listener &&
+      !(await listener.listen(this.channel, deliver, wakeAll).catch(() => false))
+    )
       await sleep(RETRY_MS, undefined, { ref: false })
   }
 }

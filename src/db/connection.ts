@@ -3,12 +3,16 @@ import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/post
 import postgres from 'postgres'
 import { Announcements } from './announcements.js'
 import { sqlState } from './errors.js'
+import { type Home, nameIn } from './home.js'
+import { PrimaryWatch, READ_ONLY } from './primary.js'
 import { type RawSql, rawSql } from './raw.js'
+import type { DatabaseUrl } from './url.js'
 
 /** Where a query can run. `orm` serves ordinary reads and writes, and `sql` the set-based and locking statements. */
 export interface Db {
   sql: RawSql<postgres.Sql | postgres.TransactionSql>
   orm: PostgresJsDatabase
+  home: Home
   /** Runs reads that must agree with one another. Inside a transaction, that is up to its locks. */
   atOneMoment<T>(work: (db: Db) => Promise<T>): Promise<T>
 }
@@ -29,6 +33,7 @@ export interface Database extends Db {
   sql: RawSql<postgres.Sql>
   announcements: Announcements
   transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
+  /** Fails unless the server answers and takes writes. */
   ping(): Promise<unknown>
   close(): Promise<void>
 }
@@ -37,7 +42,16 @@ export interface ConnectionSettings {
   databaseConnections: number
   preparedStatements: boolean
   databaseTimeoutSeconds: number
-  listenUrl?: string
+}
+
+/** Where connections go, and how they start. `openDatabase` works it out. */
+export interface Session {
+  url: DatabaseUrl
+  listenUrl: DatabaseUrl
+  home: Home
+  parameters: Record<string, string>
+  target: DatabaseUrl['standby'] | 'primary' | 'read-write'
+  isService: boolean
 }
 
 /** Thrown inside a transaction that lost a race, to have it run again. */
@@ -47,21 +61,34 @@ const MAX_ATTEMPTS = 8
 const DEADLOCK = '40P01'
 const dialect = new PgDialect()
 
-function inTransaction(sql: postgres.TransactionSql, { topics, send, failures, timeoutSeconds }: SharedState): Tx {
+function inTransaction(
+  sql: postgres.TransactionSql,
+  { home, topics, send, failures, timeoutSeconds }: SharedState,
+): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
-  const tx: Tx = { sql: rawSql(sql), orm, topics, send, failures, timeoutSeconds, atOneMoment: (work) => work(tx) }
+  const tx: Tx = {
+    sql: rawSql(sql),
+    orm,
+    home,
+    topics,
+    send,
+    failures,
+    timeoutSeconds,
+    atOneMoment: (work) => work(tx),
+  }
   return tx
 }
 
 /** What a transaction shares with its savepoints. */
-type SharedState = Pick<Tx, 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
+type SharedState = Pick<Tx, 'home' | 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
 
 const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
 
-function transactionState({ databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings): SharedState {
+function transactionState(home: Home, { databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings): SharedState {
   const failures: unknown[] = []
   return {
+    home,
     failures,
     timeoutSeconds,
     topics: new Set(),
@@ -84,38 +111,61 @@ export function savepoint<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
   return tx.sql.savepoint(inside).catch((thrown) => Promise.reject(causeOf(thrown, tx))) as Promise<T>
 }
 
-export function connect(url: string, settings: ConnectionSettings): Database {
-  const openPool = (options: { max: number; max_pipeline?: number }, at = url) =>
+export const driverOptions = ({ ssl, connectSeconds }: DatabaseUrl, target: Session['target']) => ({
+  ssl,
+  connect_timeout: connectSeconds,
+  target_session_attrs: target,
+  backoff: () => 0.2,
+  fetch_types: false,
+  onnotice: () => {},
+})
+
+export function connect(session: Session, settings: ConnectionSettings): Database {
+  const { url, listenUrl, home, parameters, target, isService } = session
+  const openPool = (options: { max: number; max_pipeline?: number }) =>
     drizzle(
-      postgres(at, {
+      postgres(url.href, {
         ...options,
-        prepare: settings.preparedStatements,
-        connect_timeout: 3,
+        ...driverOptions(url, target),
+        prepare: settings.preparedStatements && url.allowsPrepared,
         query_timeout: settings.databaseTimeoutSeconds,
         queue_timeout: settings.databaseTimeoutSeconds,
-        backoff: () => 0.2,
-        fetch_types: false,
-        onnotice: () => {},
-        connection: { application_name: 'sheaf' },
+        connection: { ...parameters, application_name: nameIn(home, url.applicationName) },
+        onparameter: (name, value) => {
+          if (value === 'on' && ['default_transaction_read_only', 'in_hot_standby'].includes(name))
+            queueMicrotask(() => void primary.search())
+        },
         types: { int8: { to: 20, from: [20], serialize: String, parse: Number } },
       }),
     )
+  const openListener = (): postgres.Sql =>
+    postgres(listenUrl.href, {
+      ...driverOptions(listenUrl, orm.$client.options.target_session_attrs ?? undefined),
+      prepare: false,
+      connection: { application_name: nameIn(home, listenUrl.applicationName) },
+    })
   // Two pools, so that writers who queue for one collection's lock cannot keep readers waiting.
   const forReads = Math.ceil(settings.databaseConnections / 3)
   const orm = openPool({ max: forReads, max_pipeline: 1 })
   const writers = openPool({ max: settings.databaseConnections - forReads }).$client
-  const announcements = new Announcements(orm.$client, openPool({ max: 1 }, settings.listenUrl).$client)
+  const announcements = new Announcements(nameIn(home, 'sheaf'), orm.$client, openListener)
+  const primary: PrimaryWatch = new PrimaryWatch([orm.$client, writers], {
+    isService,
+    hasSeveralHosts: url.hasSeveralHosts,
+    onFound: () => announcements.reconnect(),
+  })
   return {
+    home,
     announcements,
     atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
       orm.$client.begin('isolation level repeatable read read only', (sql) =>
-        work(inTransaction(sql, transactionState(settings))),
+        work(inTransaction(sql, transactionState(home, settings))),
       ) as Promise<T>,
     sql: rawSql(orm.$client),
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
       for (let attempt = 1; ; attempt++) {
-        const state = transactionState(settings)
+        const state = transactionState(home, settings)
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
           const result = await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql, state)))
@@ -123,12 +173,14 @@ export function connect(url: string, settings: ConnectionSettings): Database {
           return result as T
         } catch (thrown) {
           const error = causeOf(thrown, state)
+          if (sqlState(error) === READ_ONLY) void primary.search()
           if (!isRetryable(error) || attempt === MAX_ATTEMPTS) throw error
         }
       }
     },
-    ping: () => orm.$client`select`,
+    ping: () => primary.ping(),
     async close(): Promise<void> {
+      primary.stop()
       await announcements.close()
       await Promise.all([orm.$client.end({ timeout: 5 }), writers.end({ timeout: 5 })])
     },

@@ -2,14 +2,20 @@ import { randomBytes } from 'node:crypto'
 import { fileURLToPath } from 'node:url'
 import { eq } from 'drizzle-orm'
 import { readMigrationFiles } from 'drizzle-orm/migrator'
-import { PgDialect, type PgSession } from 'drizzle-orm/pg-core'
 import { SettingError } from '../common/setting-error.js'
 import type { Database, Db, Tx } from './connection.js'
+import { sqlState } from './errors.js'
 import { secrets } from './schema.js'
+import { quotedName } from './url.js'
 
 const MIGRATION_LOCK = 0x5eaf_0001
 export const MIGRATIONS_FOLDER = fileURLToPath(new URL('../../drizzle', import.meta.url))
-const migrations = { migrationsFolder: MIGRATIONS_FOLDER, migrationsTable: 'sheaf_migrations' }
+const migrations = { migrationsFolder: MIGRATIONS_FOLDER }
+const NAME_IS_TAKEN = ['42P07', '42710', '42723']
+const NOT_ALLOWED = '42501'
+
+/** The table of applied migrations. */
+export const ledger = ({ sql, home }: Db) => sql.identifier(home.ledgerSchema, 'sheaf_migrations')
 
 async function checkServer({ sql }: Tx): Promise<void> {
   const [server] = await sql<[{ encoding: string; version: number }]>`
@@ -22,17 +28,65 @@ async function checkServer({ sql }: Tx): Promise<void> {
 /** A level is a number of applied migrations. */
 export const currentLevel = (): number => readMigrationFiles(migrations).length
 
-/** 0 for a database that Sheaf has never used. One that a newer release has migrated is refused. */
-export async function checkedLevel({ sql }: Db): Promise<number> {
-  if (!(await sql`select where to_regclass('drizzle.sheaf_migrations') is not null`).length) return 0
-  const [{ count }] = await sql<[{ count: number }]>`select count(*) from drizzle.sheaf_migrations`
+async function hasLedger({ sql, home }: Db): Promise<boolean> {
+  const found = await sql`
+    select from pg_tables where schemaname = ${home.ledgerSchema} and tablename = 'sheaf_migrations'`
+  return found.length > 0
+}
+
+/** 0 where Sheaf has never run. An installation that a newer release has migrated is refused. */
+export async function checkedLevel(db: Db): Promise<number> {
+  if (!(await hasLedger(db))) return 0
+  const [{ count }] = await db.sql<[{ count: number }]>`select count(*) from ${ledger(db)}`
   if (count > currentLevel())
     throw new SettingError('This database was written by a newer Sheaf. Run that release, or a later one.')
   return count
 }
 
-export function migrateTo({ orm }: Tx, level: number): Promise<void> {
-  return new PgDialect().migrate(readMigrationFiles(migrations).slice(0, level), orm._.session as PgSession, migrations)
+async function createLedger(tx: Tx): Promise<void> {
+  const { sql, home } = tx
+  // "if not exists" would need the right to create a schema, even where there is one.
+  for (const name of new Set([home.schema, home.ledgerSchema]))
+    if (!(await sql`select from pg_namespace where nspname = ${name}`).length)
+      await sql`create schema ${sql.identifier(name)}`
+  await sql`create table ${ledger(tx)} (id serial primary key, hash text not null, created_at bigint)`
+}
+
+function explained(error: unknown, { home }: Tx): unknown {
+  const start = `Sheaf cannot make its tables in the schema "${home.schema}": ${(error as Error).message}.`
+  if (NAME_IS_TAKEN.includes(sqlState(error)))
+    return new SettingError(
+      `${start} Nothing was changed. Give Sheaf a schema of its own, with ?schema= in DATABASE_URL.`,
+    )
+  if (sqlState(error) === NOT_ALLOWED)
+    return new SettingError(`${start} Name a schema that its user owns, with ?schema= in DATABASE_URL.`)
+  return error
+}
+
+export async function migrateTo(tx: Tx, level: number): Promise<void> {
+  const { sql, home } = tx
+  try {
+    await sql`select set_config('search_path', ${quotedName(home.schema)}, true)`
+    if (!(await hasLedger(tx))) await createLedger(tx)
+    for (const migration of readMigrationFiles(migrations).slice(await checkedLevel(tx), level)) {
+      // drizzle-kit writes the default schema into foreign keys and types. Without it, the search path decides.
+      for (const statement of migration.sql) await sql.unsafe(statement.replaceAll('"public"."', '"'))
+      await sql`insert into ${ledger(tx)} (hash, created_at) values (${migration.hash}, ${migration.folderMillis})`
+    }
+  } catch (error) {
+    throw explained(error, tx)
+  }
+}
+
+/** The first release, started in another schema, tied its links to whatever table was `public.files`. */
+async function mendForeignKey({ sql }: Tx): Promise<void> {
+  const astray = await sql`
+    select from pg_constraint
+    where conrelid = 'links'::regclass and conname = 'links_file_files_id_fk' and confrelid <> 'files'::regclass`
+  if (astray.length)
+    await sql`
+      alter table links drop constraint links_file_files_id_fk,
+        add constraint links_file_files_id_fk foreign key (file) references files (id)`
 }
 
 /** Brings the schema up to date, and returns the secret that signs URLs. Instances that start together take turns. */
@@ -40,9 +94,9 @@ export function migrate(database: Database): Promise<string> {
   return database.transaction(async (tx) => {
     await checkServer(tx)
     // A transaction's lock, not a session's, so that it works through PgBouncer.
-    await tx.sql`select pg_advisory_xact_lock(${MIGRATION_LOCK})`
+    await tx.sql`select pg_advisory_xact_lock(${MIGRATION_LOCK + tx.home.space}::bigint)`
     await migrateTo(tx, currentLevel())
-    await checkedLevel(tx)
+    await mendForeignKey(tx)
     const fresh = { name: 'urls', value: randomBytes(32).toString('base64url') }
     await tx.orm.insert(secrets).values(fresh).onConflictDoNothing()
     const [secret = fresh] = await tx.orm.select().from(secrets).where(eq(secrets.name, fresh.name))

@@ -3,10 +3,10 @@ import { mkdir } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { repeat } from '../common/repeat.js'
-import { connect } from '../db/connection.js'
 import { startEmbedded } from '../db/embedded.js'
 import { withoutQuery } from '../db/errors.js'
 import { migrate } from '../db/migrate.js'
+import { openDatabase } from '../db/open.js'
 import { buildApp } from '../http/app.js'
 import { startBatchWorkers } from '../http/batch/worker.js'
 import { loadAdminKey } from '../keys/admin-key.js'
@@ -54,7 +54,9 @@ export async function startService(settings: Settings): Promise<Service> {
     if (!settings.databaseUrl || !settings.adminKey) await mkdir(dataDir, { recursive: true, mode: 0o700 })
     const embedded = settings.databaseUrl ? undefined : await startEmbedded(dataDir)
     if (embedded) closers.push(() => embedded.stop())
-    const database = connect(embedded?.url ?? (settings.databaseUrl as string), settings)
+    const database = await openDatabase(embedded?.url ?? (settings.databaseUrl as string), settings, {
+      isService: true,
+    })
     closers.push(() => database.close())
     const signer = new Signer(await migrate(database))
     const storage = await openStorage(settings.storage, settings.limits)

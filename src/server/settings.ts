@@ -41,7 +41,7 @@ function reader(env: Environment) {
 }
 
 const isBaseUrl = (value: string): boolean => /^https?:\/\/[^\s?#@]+$/i.test(value) && URL.canParse(value)
-const isDatabaseUrl = (value: string): boolean => /^postgres(ql)?:\/\//.test(value)
+const isDatabaseUrl = (value: string): boolean => /^(jdbc:)?postgres(ql)?(\+\w+)?:\/\//.test(value)
 const originsIn = (list = ''): string[] =>
   list
     .toLowerCase()
@@ -95,6 +95,7 @@ export function readSettings(env: Environment) {
     databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 15, 3, 1000),
     databaseTimeoutSeconds: integer('SHEAF_DATABASE_TIMEOUT_SECONDS', 120, 1, DAY),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
+    sharedDatabase: flag('SHEAF_DATABASE_SHARED'),
     storage: readStorage(env) ?? resolve(dataDir, 'files'),
     adminKey: matching('SHEAF_ADMIN_KEY', (key) => /^[\x21-\x7e]+$/.test(key), 'printable ASCII without spaces'),
     publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/+$/, ''),

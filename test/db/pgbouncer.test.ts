@@ -11,11 +11,12 @@ import { createDatabase } from '../support/postgres.js'
 import { atEnd, tempFolder } from '../support/process.js'
 import { documented, findProgram, freePort, startProgram } from '../support/programs.js'
 import { append, names, times } from '../support/state.js'
+import { askAt, startAt } from './support.js'
 
 const { path: pgbouncer, skip } = findProgram('pgbouncer')
 
 /** An empty database behind a pool that is smaller than one instance's, so that connections really are shared. */
-async function startPool(t) {
+async function startPool(t, setting = '') {
   const database = await createDatabase()
   atEnd(t, database.drop)
   const { hostname, port, username, password, pathname } = new URL(database.url)
@@ -33,6 +34,7 @@ async function startPool(t) {
     'pool_mode = transaction',
     'default_pool_size = 4',
     'server_round_robin = 1',
+    setting,
     // It refuses to run as root.
     process.getuid() === 0 ? 'user = nobody' : '',
   ]
@@ -108,3 +110,19 @@ t.test('through PgBouncer in transaction mode', { skip }, async (t) => {
       t.strictSame(feed.ids(), [1, 2])
     })
 })
+
+for (const setting of ['', 'ignore_startup_parameters = search_path'])
+  t.test(`a schema behind PgBouncer needs a default search path (${setting})`, { skip }, async (t) => {
+    const { direct, pooled } = await startPool(t, setting)
+    const url = `${pooled}?schema=sheaf&pgbouncer=true`
+    await t.rejects(startAt(t, url), /ALTER ROLE ".*" SET search_path = "sheaf"/)
+    const alter = `alter database ${new URL(direct).pathname.slice(1)} set`
+    await askAt(direct, `${alter} search_path = sheaf`)
+    await askAt(direct, `${alter} datestyle = 'SQL, DMY'`)
+    const others = 'pg_stat_activity where datname = current_database() and pid <> pg_backend_pid()'
+    await askAt(direct, `select pg_terminate_backend(pid, 5000) from ${others}`)
+    const app = await startAt(t, url)
+    const id = await app.collection([(await app.upload('a.txt')).id])
+    t.strictSame(names(await app.document(id)), ['a.txt'])
+    t.same(await askAt(direct, 'select count(*) from sheaf.links'), { count: 1 })
+  })

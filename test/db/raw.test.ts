@@ -1,14 +1,14 @@
 import { and, eq, inArray, placeholder, sql } from 'drizzle-orm'
 import t from 'tap'
-import { connect } from '../../src/db/connection.js'
+import { openDatabase } from '../../src/db/open.js'
 import { prepared } from '../../src/db/prepared.js'
 import { bare, fields, into } from '../../src/db/raw.js'
 import { secrets } from '../../src/db/schema.js'
 import { startApp } from '../support/app.js'
 
 const app = await startApp(t)
-const open = (t, preparedStatements) => {
-  const db = connect(app.environment.DATABASE_URL, {
+const open = async (t, preparedStatements) => {
+  const db = await openDatabase(app.environment.DATABASE_URL, {
     databaseConnections: 2,
     databaseTimeoutSeconds: 10,
     preparedStatements,
@@ -18,7 +18,7 @@ const open = (t, preparedStatements) => {
 }
 
 t.test('names go into the text, and values stay values', async (t) => {
-  const db = open(t, true)
+  const db = await open(t, true)
   const name = `"'; $1 --`
   for (const value of ['first', 'second'])
     await db.sql`insert into ${into(secrets, 'name', 'value')} values (${name}, ${value})
@@ -41,7 +41,7 @@ const byName = prepared((orm) =>
 
 for (const preparedStatements of [true, false])
   t.test(`a prepared query runs where it is told to, with preparedStatements ${preparedStatements}`, async (t) => {
-    const db = open(t, preparedStatements)
+    const db = await open(t, preparedStatements)
     const name = `uncommitted ${preparedStatements}`
     await db.transaction(async (tx) => {
       await tx.orm.insert(secrets).values({ name, value: 'here' })

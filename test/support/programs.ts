@@ -13,9 +13,10 @@ export function findProgram(name) {
   return { path, skip: !path && `needs ${name}` }
 }
 
-/** The code block of docs/deploy.md that holds this text. */
+/** The code block of the pages on deploying that holds this text. */
 export const documented = (text) =>
-  [...readFileSync(join(ROOT, 'docs/deploy.md'), 'utf8').matchAll(/^```\w+\n(.*?)^```/gms)]
+  ['deploy', 'postgresql', 's3']
+    .flatMap((page) => [...readFileSync(join(ROOT, `docs/${page}.md`), 'utf8').matchAll(/^```\w+\n(.*?)^```/gms)])
     .map(([, block]) => block)
     .find((block) => block.includes(text))
 

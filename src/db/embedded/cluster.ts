@@ -101,7 +101,7 @@ async function syncDirectory(path: string): Promise<void> {
 export async function connectionUrl(cluster: Cluster, port: number): Promise<string> {
   const password = (await readIfPresent(cluster, PASSWORD_FILE))?.trim()
   if (!password) throw new Error(`The database password is missing: restore ${join(cluster.directory, PASSWORD_FILE)}.`)
-  return `postgres://${ROLE}:${encodeURIComponent(password)}@127.0.0.1:${port}/postgres`
+  return `postgres://${ROLE}:${encodeURIComponent(password)}@127.0.0.1:${port}/postgres?sslmode=disable`
 }
 
 export async function readPidFile(

@@ -20,6 +20,8 @@ const SETTINGS = {
   unix_socket_directories: '',
   fsync: 'on',
   synchronous_commit: 'on',
+  // On macOS, a plain fsync leaves the data in the drive's cache.
+  ...(process.platform === 'darwin' && { wal_sync_method: 'fsync_writethrough' }),
   max_connections: 200,
   shared_buffers: '256MB',
   max_wal_size: '2GB',
