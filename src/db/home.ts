@@ -44,15 +44,15 @@ export async function survey(sql: postgres.Sql, tables: string[]): Promise<Surve
       'schemas', array(
         select json_build_object(
           'name', nspname,
-          'hasTables', claims.indrelid is not null,
+          'hasTables', marked.indrelid is not null,
           'hasLedger', exists (select from pg_class where relnamespace = n.oid and relname = 'sheaf_migrations'),
-          'isOpen', has_schema_privilege(n.oid, 'usage') and has_table_privilege(claims.indrelid, 'select'),
+          'isOpen', has_schema_privilege(n.oid, 'usage') and has_table_privilege(marked.indrelid, 'select'),
           'relations', array(
             select relname from pg_class
-            where relnamespace = n.oid and relname = any(string_to_array(${tables.join()}::text, ',')::name[])))
+            where relnamespace = n.oid and relname::text = any(string_to_array(${tables.join()}::text, ','))))
         from pg_namespace n
           left join pg_class marker on marker.relnamespace = n.oid and marker.relname = 'claims_by_holder'
-          left join pg_index claims on claims.indexrelid = marker.oid
+          left join pg_index marked on marked.indexrelid = marker.oid
         order by nspname))::text as found`
   return JSON.parse(found)
 }

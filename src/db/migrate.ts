@@ -5,7 +5,8 @@ import { readMigrationFiles } from 'drizzle-orm/migrator'
 import { SettingError } from '../common/setting-error.js'
 import type { Database, Db, Tx } from './connection.js'
 import { sqlState } from './errors.js'
-import { secrets } from './schema.js'
+import { bare } from './raw.js'
+import { files, links, secrets } from './schema.js'
 import { quotedName } from './url.js'
 
 const MIGRATION_LOCK = 0x5eaf_0001
@@ -49,7 +50,7 @@ async function createLedger(tx: Tx): Promise<void> {
   for (const name of new Set([home.schema, home.ledgerSchema]))
     if (!(await sql`select from pg_namespace where nspname = ${name}`).length)
       await sql`create schema ${sql.identifier(name)}`
-  await sql`create table ${ledger(tx)} (id serial primary key, hash text not null, created_at bigint)`
+  await sql`create table ${ledger(tx)} ("id" serial primary key, hash text not null, "created_at" bigint)`
 }
 
 function explained(error: unknown, { home }: Tx): unknown {
@@ -71,7 +72,7 @@ export async function migrateTo(tx: Tx, level: number): Promise<void> {
     for (const migration of readMigrationFiles(migrations).slice(await checkedLevel(tx), level)) {
       // drizzle-kit writes the default schema into foreign keys and types. Without it, the search path decides.
       for (const statement of migration.sql) await sql.unsafe(statement.replaceAll('"public"."', '"'))
-      await sql`insert into ${ledger(tx)} (hash, created_at) values (${migration.hash}, ${migration.folderMillis})`
+      await sql`insert into ${ledger(tx)} (hash, "created_at") values (${migration.hash}, ${migration.folderMillis})`
     }
   } catch (error) {
     throw explained(error, tx)
@@ -85,8 +86,8 @@ async function mendForeignKey({ sql }: Tx): Promise<void> {
     where conrelid = 'links'::regclass and conname = 'links_file_files_id_fk' and confrelid <> 'files'::regclass`
   if (astray.length)
     await sql`
-      alter table links drop constraint links_file_files_id_fk,
-        add constraint links_file_files_id_fk foreign key (file) references files (id)`
+      alter table ${links} drop constraint links_file_files_id_fk,
+        add constraint links_file_files_id_fk foreign key (${bare(links.file)}) references ${files} (${bare(files.id)})`
 }
 
 /** Brings the schema up to date, and returns the secret that signs URLs. Instances that start together take turns. */

@@ -27,7 +27,7 @@ async function probe(url: DatabaseUrl, target: Session['target'], parameters: Va
   const sql = postgres(url.href, { ...driverOptions(url, target), max: 1, prepare: false, connection })
   try {
     const rows = await sql<{ name: string; value: string; pid: number }[]>`
-      select name, setting as value, pg_backend_pid() as pid from pg_settings where context = 'user'`
+      select "name", setting as "value", pg_backend_pid() as pid from pg_settings where context = 'user'`
     const values: Values = Object.fromEntries(rows.map(({ name, value }) => [name, value]))
     // A pooler makes up the process id that it greets a client with.
     return { values, isPooled: rows[0]?.pid !== rows.state.pid, found: await survey(sql, TABLES) }
