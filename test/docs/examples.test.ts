@@ -10,7 +10,6 @@ const pages = (await readdir(join(ROOT, 'docs'))).filter((name) => name.endsWith
 const readme = await read('README.md')
 
 const cwd = await tempFolder(t)
-for (const name of ['README.md', 'package.json', 'tsconfig.json']) await copyFile(join(ROOT, name), join(cwd, name))
 const sheaf = await serve(t, { SHEAF_DATA_DIR: join(cwd, 'sheaf-data') })
 
 /** The shell blocks of a page that talk to the server. */
@@ -30,13 +29,14 @@ sheaf() { ${SHEAF.map((word) => `'${word}'`).join(' ')} "$@"; }
   t.equal(code, 0, 'every command succeeds', { stdout, stderr })
 }
 
-t.test("the README's commands do the main job", async (t) => {
+t.test("the README's commands do the main job, in an empty folder", async (t) => {
   await runExamples(t, readme, {})
   const links = await sheaf.document('trip')
-  t.strictSame(names(links).slice(0, 2), ['tsconfig.json', 'README.md'])
+  t.strictSame(names(links).slice(0, 2), ['three.txt', 'one.txt'])
   t.strictSame(links[1].meta, { caption: 'Read me first' })
-  t.equal((await sheaf.get(`/files/${links[1].file}/content`)).text, readme)
-  t.strictSame((await sheaf.get('/files?q=package.json')).body, [], 'the removed file is deleted')
+  t.equal((await sheaf.get(`/files/${links[1].file}/content`)).text, 'one\n')
+  t.strictSame((await sheaf.get('/files?q=two.txt')).body, [], 'the removed file is deleted')
+  for (const name of ['README.md', 'package.json', 'tsconfig.json']) await copyFile(join(ROOT, name), join(cwd, name))
 })
 
 for (const page of pages) {
