@@ -16,6 +16,7 @@ async function* allBytes(storage: Storage, { sha256, size }: FileRecord, name: s
   let read = 0
   for await (const chunk of source) {
     read += chunk.length
+    if (read > size) break
     yield chunk
   }
   if (read !== size) throw vanished(name)
@@ -42,7 +43,12 @@ async function* entriesOf(
           'files_deleted',
           `The file of ${quote(link.name)} has been deleted, or is closed to this key.`,
         )
-      yield { path: pathFor(link.name), date: new Date(file.createdAt), bytes: allBytes(storage, file, link.name) }
+      yield {
+        path: pathFor(link.name),
+        date: new Date(file.createdAt),
+        size: file.size,
+        bytes: allBytes(storage, file, link.name),
+      }
     }
   }
 }
