@@ -9,6 +9,7 @@ import { formOf, readBody } from './input/body.js'
 import { expiryOf } from './input/expiry.js'
 import { checkHeaders } from './input/header-rules.js'
 import { checkMethod } from './input/method.js'
+import { guardedRead } from './input/preconditions.js'
 import { checkParams, parseQuery } from './input/validate.js'
 import type { Throttle } from './plugins/rate-limit.js'
 import { type Answer, type Call, namedParams, type Route, type WriteRoute } from './route.js'
@@ -88,5 +89,5 @@ export async function dispatch(
   reply: FastifyReply,
 ): Promise<Answer> {
   const opening = await open(resources, throttle, route, reply.request)
-  return 'read' in route ? route.read(opening) : write(route, opening, reply)
+  return 'read' in route ? guardedRead(route, opening) : write(route, opening, reply)
 }

@@ -4,6 +4,7 @@ import { Problem } from '../common/problems.js'
 import { attemptId, awaitRecord, record } from '../keys/idempotency.js'
 import { preference } from './input/headers.js'
 import { stringifyInput } from './input/json.js'
+import { guardedWrite } from './input/preconditions.js'
 import type { Answer, Call, Route, WriteCall, WriteRoute } from './route.js'
 
 export const isRepeatable = (route: Route): boolean =>
@@ -42,16 +43,16 @@ async function writeOnce(route: WriteRoute, call: WriteCall, key: string): Promi
     const answer: Answer = JSON.parse(earlier.answer)
     return { ...answer, text: earlier.body ?? undefined, headers: { ...answer.headers, 'idempotent-replayed': 'true' } }
   }
-  const { text, ...answer } = await route.write(call)
+  const { text, ...answer } = await guardedWrite(route, call)
   const pieces = text === undefined ? undefined : await piecesOf(text)
   await record(call.db, id, { fingerprint, answer: JSON.stringify(answer), body: pieces?.join('') ?? null })
   return { ...answer, text: typeof text === 'string' ? text : pieces }
 }
 
-/** Runs a write in its transaction, with what every write honours: `Idempotency-Key` and `return=minimal`. */
+/** Runs a write in its transaction, with what every write honours: preconditions, `Idempotency-Key` and `return=minimal`. */
 export async function runWrite(route: WriteRoute, call: WriteCall): Promise<Answer> {
   const key = idempotencyKey(route, call)
-  const answer = await (key === undefined ? route.write(call) : writeOnce(route, call, key))
+  const answer = await (key === undefined ? guardedWrite(route, call) : writeOnce(route, call, key))
   if (preference(call.headers, 'return') !== 'minimal' || answer.status > 201 || answer.needsBody || route.showsSecret)
     return answer
   const { 'content-type': _type, ...headers } = answer.headers ?? {}

@@ -5,6 +5,7 @@ import { isObject, type Json } from '../../common/json.js'
 import { piecesOf } from '../../common/long-text.js'
 import { Problem } from '../../common/problems.js'
 import { savepoint } from '../../db/connection.js'
+import { guardedRead } from '../input/preconditions.js'
 import { problemDocument } from '../output/errors.js'
 import type { Answer, WriteCall } from '../route.js'
 import { runWrite } from '../run-write.js'
@@ -63,7 +64,7 @@ export class BatchRun {
     try {
       return await savepoint(this.shared.db, async (db) => {
         const call = { ...this.shared, ...step.call, headers, db, isNested: true }
-        const answer = 'read' in route ? await route.read(call) : await runWrite(route, call)
+        const answer = 'read' in route ? await guardedRead(route, call) : await runWrite(route, call)
         const body = await this.bodyOf(answer, 'read' in route)
         for (const url of answer.deleteUrls ?? []) this.deleteUrls.add(url)
         return { status: answer.status, headers: answer.headers ?? {}, body }

@@ -7,8 +7,12 @@ export function preference({ prefer = '' }: IncomingHttpHeaders, name: string): 
   return found && (found[1] ?? '').replaceAll('"', '')
 }
 
+/** What Java's `HttpURLConnection` sends when its user has asked for nothing. */
+const JAVA_DEFAULT = /^text\/html, ?image\/gif, ?image\/jpeg, ?\*/
+
 /** Whether `Accept` names this type itself, and ranks it no lower than plain JSON. */
 export function asksFor({ accept = '' }: IncomingHttpHeaders, type: string): boolean {
+  if (JAVA_DEFAULT.test(accept)) return false
   const quality = (wanted: string): number => {
     const entry = accept
       .toLowerCase()
@@ -19,8 +23,13 @@ export function asksFor({ accept = '' }: IncomingHttpHeaders, type: string): boo
   return quality(type) > 0 && quality(type) >= quality('application/json')
 }
 
+/** Browsers send `Sec-Fetch-Site` only to secure origins. */
+export function isBrowser(headers: IncomingHttpHeaders): boolean {
+  return 'sec-fetch-site' in headers || /^Mozilla\//.test(headers['user-agent'] ?? '')
+}
+
 /** The tags in `If-Match` or `If-None-Match`, without their quotes and what proxies add to them. */
-function entityTags(header: string): string[] {
+export function entityTags(header: string): string[] {
   return header.split(',').map((tag) =>
     tag
       .trim()

@@ -6,8 +6,9 @@ import { type FileRecord, getFile } from '../../files/records.js'
 import { ROOT } from '../../keys/caller.js'
 import { baseName } from '../../patch/names.js'
 import type { ByteRange } from '../../storage/storage.js'
-import { hasTag } from '../input/headers.js'
+import { checkPreconditions, type Validators } from '../input/preconditions.js'
 import type { Answer, Call } from '../route.js'
+import { servedType } from './charset.js'
 
 /** Types that a browser shows without running anything. Every other is sent as an attachment. */
 const SHOWN_INLINE =
@@ -35,13 +36,19 @@ function requestedRange({ headers, method }: Call<unknown>, size: number, etag: 
   return typeof ranges !== 'number' && ranges.length === 1 ? ranges[0] : undefined
 }
 
-function contentHeaders({ type }: FileRecord, name: string): Record<string, string> {
-  // A sandbox keeps an uploaded page off this origin. Browsers' PDF viewers, which have their own, refuse to run in one.
-  const sandbox = type.startsWith('application/pdf') ? '' : 'sandbox; '
+/** A sandbox keeps an uploaded page off this origin, and from running. */
+function sandboxFor(type: string): string {
+  // Browsers' PDF viewers have their own, and refuse to run in another.
+  if (type.startsWith('application/pdf')) return ''
+  // A browser's player fetches the URL again, which it may not from a sandbox's own origin. Scripts stay forbidden.
+  return /^(audio|video)\/[\w.-]+(;[^,]*)?$/.test(type) ? 'sandbox allow-same-origin; ' : 'sandbox; '
+}
+
+function contentHeaders(type: string, name: string): Record<string, string> {
   return {
     'content-type': type,
     'content-disposition': disposition(name, SHOWN_INLINE.test(type) ? 'inline' : 'attachment'),
-    'content-security-policy': `${sandbox}default-src 'none'; img-src 'self'; media-src 'self'; style-src 'unsafe-inline'`,
+    'content-security-policy': `${sandboxFor(type)}default-src 'none'; img-src 'self'; media-src 'self'; style-src 'unsafe-inline'`,
     'accept-ranges': 'bytes',
   }
 }
@@ -56,16 +63,21 @@ function remainingHeaders({ expiresAt, remainingDownloads }: FileRecord): Record
 }
 
 /** Answers with a file's bytes, or the range of them that was asked for. */
-export async function download(call: Call<unknown>, file: FileRecord, name = file.name): Promise<Answer> {
+export async function download(
+  call: Call<unknown>,
+  file: FileRecord,
+  state: Validators,
+  name = file.name,
+): Promise<Answer> {
   const { size, sha256 } = file
   const etag = `"${sha256}"`
   // Revalidated every time, so that a deleted file is gone from caches too.
   const validators = { etag, 'cache-control': 'private, no-cache, no-transform' }
-  if (hasTag(call.headers['if-none-match'], sha256)) return { status: 304, headers: validators }
+  if (checkPreconditions(call, { ...state, cacheTag: sha256 })) return { status: 304, headers: validators }
   const range = requestedRange(call, size, etag)
   const headers = {
     ...validators,
-    ...contentHeaders(file, name),
+    ...contentHeaders(await servedType(call.resources.storage, file), name),
     'content-length': String(range ? range.end - range.start + 1 : size),
     ...(range && { 'content-range': `bytes ${range.start}-${range.end}/${size}` }),
   }

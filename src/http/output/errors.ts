@@ -3,6 +3,7 @@ import type { Socket } from 'node:net'
 import { Problem } from '../../common/problems.js'
 import { isRetryable } from '../../db/connection.js'
 import { databaseOutage, withoutQuery } from '../../db/errors.js'
+import { LINGER_MS } from '../plugins/connections.js'
 import type { Answer } from '../route.js'
 import { withResults } from './present.js'
 
@@ -47,16 +48,18 @@ export function problemAnswer(problem: Problem): Answer {
 
 /** Answers what could not even be parsed as HTTP. */
 export function refuseMalformed(error: NodeJS.ErrnoException, socket: Socket): void {
+  const isOverflow = error.code === 'HPE_HEADER_OVERFLOW'
+  // It has been answered, and each piece of its body repeats the error.
+  if (isOverflow && socket.writableEnded) return
   // Once an answer is under way, anything written here would land inside it.
   const isAnswering = (socket as { _httpMessage?: { headersSent: boolean } })._httpMessage?.headersSent
   if (socket.writable && !isAnswering) {
-    const problem =
-      error.code === 'HPE_HEADER_OVERFLOW'
-        ? new Problem(
-            'headers_too_large',
-            'The URL and headers are too long. Send long lists in the body of a PATCH or a batch.',
-          )
-        : new Problem('bad_request', 'The request is not complete, valid HTTP.')
+    const problem = isOverflow
+      ? new Problem(
+          'headers_too_large',
+          'The URL and headers are too long. Send long lists in the body of a PATCH or a batch.',
+        )
+      : new Problem('bad_request', 'The request is not complete, valid HTTP.')
     const body = JSON.stringify(problemDocument(problem))
     const head = [
       `HTTP/1.1 ${problem.status} ${STATUS_CODES[problem.status]}`,
@@ -65,6 +68,11 @@ export function refuseMalformed(error: NodeJS.ErrnoException, socket: Socket): v
       'Connection: close',
     ]
     socket.write(`${head.join('\r\n')}\r\n\r\n${body}`)
+    if (isOverflow) {
+      socket.end()
+      setTimeout(() => socket.destroy(), LINGER_MS).unref()
+      return
+    }
   }
   socket.destroy()
 }

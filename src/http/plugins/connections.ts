@@ -3,13 +3,29 @@ import type { Socket } from 'node:net'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 
 /** How long a refused upload may go on arriving. Closing at once would reset the connection, and lose the answer. */
-const LINGER_MS = 5000
+export const LINGER_MS = 5000
+/** The same, for one that will be complete by then at the pace that it has kept. */
+const LONGEST_LINGER_MS = 30_000
 
+/** Many clients read nothing until they have sent everything, so the rest of a refused body is read and dropped. */
 function lingerThenClose(request: IncomingMessage, response: ServerResponse): void {
-  response.once('finish', () => {
+  // Before Node's own listener, which calls `destroySoon` if either side said `Connection: close`.
+  response.prependOnceListener('finish', () => {
     if (request.complete) return
+    const { socket } = request
+    const { destroySoon, bytesRead } = socket
+    socket.destroySoon = () => void socket.end()
+    request.once('end', () => {
+      socket.destroySoon = destroySoon
+      if (socket.writableEnded) socket.destroySoon()
+    })
     request.resume()
-    setTimeout(() => request.complete || request.socket.destroy(), LINGER_MS).unref()
+    const cut = (): unknown => request.complete || socket.destroy()
+    setTimeout(() => {
+      const reach = ((socket.bytesRead - bytesRead) * LONGEST_LINGER_MS) / LINGER_MS
+      if (reach >= Number(request.headers['content-length'])) setTimeout(cut, LONGEST_LINGER_MS - LINGER_MS).unref()
+      else cut()
+    }, LINGER_MS).unref()
   })
 }
 

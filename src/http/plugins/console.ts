@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { typeFromName } from '../../files/describe.js'
 import type { Settings } from '../../server/settings.js'
-import { hasTag } from '../input/headers.js'
+import { checkPreconditions } from '../input/preconditions.js'
 import { html } from '../output/pages.js'
 import { pathPrefix } from '../urls.js'
 
@@ -29,7 +29,8 @@ export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): 
     "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'",
   ].join('; ')
   const common = { 'cache-control': 'no-cache', 'x-content-type-options': 'nosniff' }
-  const page = async (_request: FastifyRequest, reply: FastifyReply): Promise<string> => {
+  const page = async (request: FastifyRequest, reply: FastifyReply): Promise<string> => {
+    if (checkPreconditions(request, { subject: 'this page' })) return reply.code(304).send()
     reply.headers({
       ...common,
       'content-type': 'text/html; charset=utf-8',
@@ -46,7 +47,7 @@ export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): 
       const tag = hash('sha256', bytes).slice(0, 20)
       // A module script from another origin is fetched with CORS.
       reply.headers({ ...common, etag: `"${tag}"`, 'access-control-allow-origin': '*' })
-      return hasTag(request.headers['if-none-match'], tag)
+      return checkPreconditions(request, { subject: 'this file', tags: [tag], cacheTag: tag })
         ? reply.code(304).send()
         : reply.type(`${typeFromName(name)}; charset=utf-8`).send(bytes)
     })

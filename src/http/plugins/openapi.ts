@@ -5,6 +5,7 @@ import { Type } from '@sinclair/typebox'
 import type { FastifyInstance, FastifySchema } from 'fastify'
 import { VERSION } from '../../common/version.js'
 import type { Settings } from '../../server/settings.js'
+import { checkPreconditions } from '../input/preconditions.js'
 import type { BodySpec, ResponseSpec, Route } from '../route.js'
 import { isRepeatable } from '../run-write.js'
 import { ProblemSchema } from '../schemas/batch.js'
@@ -45,6 +46,7 @@ function problemStatuses(route: Route): number[] {
   const keyed = access === 'public' ? [] : [401, 403, 429]
   return [
     400,
+    412,
     ...keyed,
     ...(params ? [404] : []),
     ...(body ? [408, 413, 415] : []),
@@ -58,6 +60,25 @@ function problemStatuses(route: Route): number[] {
 const IdempotencyKey = optional(
   text('A repeat with the same key gets the first answer, with `Idempotent-Replayed: true`.'),
 )
+
+/** OpenAPI has no pattern for a parameter's name. It sends each member of such an object as a parameter of its own. */
+const META_FILTER = {
+  name: 'meta',
+  in: 'query',
+  required: false,
+  style: 'form',
+  explode: true,
+  description:
+    'Filters by members of `meta`. Write each key in full: `{ "meta.color": "red" }` sends `meta.color=red`.',
+  schema: { type: 'object', additionalProperties: { type: 'string' } },
+}
+
+type Paths = Record<string, Record<string, { operationId: string; parameters?: object[] }>>
+
+function addMetaFilters(paths: Paths, filtering: ReadonlySet<string>): void {
+  for (const operation of Object.values(paths).flatMap((item) => Object.values(item)))
+    if (filtering.has(operation.operationId)) operation.parameters = [...(operation.parameters ?? []), META_FILTER]
+}
 
 function schemaOf(route: Route): FastifySchema {
   const { operationId, summary, description, params, query, headers, body } = route
@@ -96,6 +117,7 @@ function hoisted(node: unknown, named: Record<string, unknown>): unknown {
 }
 
 export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Settings): Promise<void> {
+  const filtering = new Set<string>()
   await app.register(swagger, {
     exposeHeadRoutes: false,
     openapi: {
@@ -103,7 +125,9 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
       info: {
         title: 'Sheaf',
         version: VERSION,
-        description: 'Files, and ordered collections of links to them that one JSON Patch edits atomically.',
+        description:
+          'Files, and ordered collections of links to them that one JSON Patch edits atomically. ' +
+          'A client that cannot send PUT, PATCH or DELETE may send a POST with that method in `X-HTTP-Method-Override`.',
       },
       servers: [{ url: publicUrl ?? '/' }],
       components: {
@@ -113,12 +137,14 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
     transform({ route: { config, method }, url }) {
       const route = config?.route
       if (!route || method === 'HEAD') return { url, schema: { hide: true } }
+      if (route.query?.patternProperties) filtering.add(route.operationId)
       return { url: route.url.replace('*', ':'), schema: JSON.parse(JSON.stringify(schemaOf(route))) }
     },
     transformObject(documents) {
       const { openapiObject } = documents as { openapiObject: { paths: never; components: object } }
       const schemas = {}
       const paths = hoisted(openapiObject.paths, schemas) as never
+      addMetaFilters(paths, filtering)
       return { ...openapiObject, paths, components: { ...openapiObject.components, schemas } }
     },
   })
@@ -128,5 +154,7 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
     indexPrefix: pathPrefix(publicUrl),
     theme: { title: 'Sheaf API' },
   })
-  app.get('/openapi.json', async () => app.swagger())
+  app.get('/openapi.json', async (request, reply) =>
+    checkPreconditions(request, { subject: 'this document' }) ? reply.code(304).send() : app.swagger(),
+  )
 }

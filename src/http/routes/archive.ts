@@ -5,13 +5,13 @@ import { requireVersion } from '../../collections/history/history.js'
 import { filterOf } from '../../collections/read/filter.js'
 import { readDocument } from '../../collections/read/read-document.js'
 import { getCollection } from '../../collections/records.js'
-import { hasTag } from '../input/headers.js'
-import { versionHeaders, viewTag } from '../input/preconditions.js'
+import { checkPreconditions } from '../input/preconditions.js'
 import { disposition } from '../output/download.js'
 import { route } from '../route.js'
 import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { optional, text } from '../schemas/common.js'
 import { withFilter } from '../schemas/link.js'
+import { collectionValidators, versionHeaders, viewTag } from './validators.js'
 
 const ZIP = 'application/zip'
 
@@ -38,14 +38,16 @@ export const archiveRoutes = [
       304: { description: 'Not changed.' },
     },
     problems: [409, 410],
-    async read({ db, caller, params, query, headers, resources }) {
+    async read(call) {
+      const { db, caller, params, query, resources } = call
       const head = await getCollection(db, params.id)
       const { version = head.version } = query
       await requireVersion(db, head, version, resources.settings.retention.history)
       const filter = filterOf(query)
       const tag = viewTag(version, filter)
       const validators = { ...versionHeaders(version, tag), 'cache-control': 'private, no-cache, no-transform' }
-      if (hasTag(headers['if-none-match'], tag)) return { status: 304, headers: validators }
+      const state = collectionValidators(call, { ...head, version }, tag)
+      if (checkPreconditions(call, { ...state, cacheTag: tag })) return { status: 304, headers: validators }
       // Nothing is opened until the stream is read, which it never is for HEAD.
       const bytes = zipLinks(db, caller, resources.storage, readDocument(db, head, { version, filter }))
       return {

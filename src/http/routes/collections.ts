@@ -14,7 +14,7 @@ import { type JsonObject, mergePatch } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
 import { depthFault } from '../../patch/link.js'
-import { checkPreconditions, refuseOverwrite, versionHeaders } from '../input/preconditions.js'
+import { checkPreconditions, SOMETHING_NEW } from '../input/preconditions.js'
 import { listPage, readCursor } from '../output/paging.js'
 import { presentCollection } from '../output/present.js'
 import { type Answer, type Call, route } from '../route.js'
@@ -28,6 +28,7 @@ import {
   versionResponseHeaders,
 } from '../schemas/collection.js'
 import { optional, pageHeaders, pageQuery, text, url } from '../schemas/common.js'
+import { checkGuards, collectionValidators, headValidators, versionHeaders } from './validators.js'
 
 const found = { description: 'The collection.', json: CollectionSchema, headers: versionResponseHeaders }
 const created = { ...found, description: 'Created.', headers: { ...versionResponseHeaders, Location: url('Its URL.') } }
@@ -60,6 +61,7 @@ export const collectionRoutes = [
     responses: { 201: created },
     problems: [409],
     async write(call) {
+      checkPreconditions(call, SOMETHING_NEW)
       const { id = crypto.randomUUID(), ...fields } = call.body ?? {}
       const collection = await createCollection(
         call.db,
@@ -107,7 +109,12 @@ export const collectionRoutes = [
     access: 'read',
     params: CollectionParams,
     responses: { 200: found },
-    read: async (call) => answer(call, 200, await getCollection(call.db, call.params.id)),
+    async read(call) {
+      const collection = await getCollection(call.db, call.params.id)
+      // The ETag is the links' version. The record can change under it, so it earns no 304.
+      if (!checkPreconditions(call, collectionValidators(call, collection))) return answer(call, 200, collection)
+      return { status: 304, headers: versionHeaders(collection.version) }
+    },
   }),
   route({
     method: 'PUT',
@@ -119,6 +126,7 @@ export const collectionRoutes = [
     description: 'Its links stay as they are.',
     access: 'write',
     params: Type.Object({ id: CollectionId }),
+    headers: Type.Object(guardHeaders),
     body: { json: CollectionInputSchema, isOptional: true, examples: [{ name: 'Our trip', meta: { year: 2026 } }] },
     responses: { 200: found, 201: created },
     problems: [412],
@@ -131,7 +139,7 @@ export const collectionRoutes = [
         })
       const fields = withDefaults(params.id, body)
       const [head] = await lockCollections(db, [params.id])
-      if (head) refuseOverwrite(call, 'collection')
+      checkPreconditions(call, head ? await headValidators(call, head) : { subject: 'the collection', isAbsent: true })
       // With no body it only makes sure that the collection exists.
       if (head)
         return answer(
@@ -154,6 +162,7 @@ export const collectionRoutes = [
     description: 'To change its links, patch `/collections/{id}/files`.',
     access: 'write',
     params: CollectionParams,
+    headers: Type.Object(guardHeaders),
     body: {
       json: CollectionChangesSchema,
       jsonTypes: ['application/merge-patch+json', 'application/json'],
@@ -167,6 +176,7 @@ export const collectionRoutes = [
       const tooDeep = depthFault(body.meta ?? null, limits)
       if (tooDeep) throw new Problem(tooDeep.code, tooDeep.detail, { pointer: '/meta' })
       const head = await lockCollection(db, params.id)
+      checkPreconditions(call, await headValidators(call, head))
       const merged = mergePatch(withDefaults(head.id, await getCollection(db, head.id)) as unknown as JsonObject, body)
       return answer(call, 200, await updateCollection(db, head, withDefaults(head.id, merged as JsonObject), limits))
     },
@@ -184,10 +194,10 @@ export const collectionRoutes = [
     headers: Type.Object(guardHeaders),
     responses: { 204: { description: 'Deleted.' } },
     problems: [412, 428],
-    async write({ db, params, headers, query }) {
-      const head = await lockCollection(db, params.id)
-      checkPreconditions(head, { headers, query })
-      await deleteCollection(db, head)
+    async write(call) {
+      const head = await lockCollection(call.db, call.params.id)
+      await checkGuards(call, head)
+      await deleteCollection(call.db, head)
       return { status: 204 }
     },
   }),

@@ -1,17 +1,19 @@
 import { Type } from '@sinclair/typebox'
 import { deleteFiles } from '../../collections/commit/delete-files.js'
 import { counted } from '../../common/counted.js'
-import { linksTo } from '../../files/lookup.js'
-import { fileNotFound, getFile } from '../../files/records.js'
+import { findFiles, linksTo } from '../../files/lookup.js'
+import { fileNotFound, findDownloadable, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { findKey } from '../../keys/store.js'
 import { asksFor } from '../input/headers.js'
+import { checkPreconditions, preconditionIn } from '../input/preconditions.js'
 import { writeContext } from '../input/write-context.js'
 import { html, page } from '../output/pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
 import type { DeletePower } from '../urls.js'
+import { fileValidators } from './validators.js'
 
 const force = optional(flag('Also take its links out of every collection. Without this, a linked file is 409.'))
 const TokenParams = Type.Object({ ...FileParams.properties, token: text('From `deleteUrl`.') })
@@ -23,6 +25,16 @@ function powerOf({ urls, params: { id, token } }: Call<{ id: string; token: stri
 }
 
 async function deleteWithKey(call: WriteCall<unknown>, ids: string[]): Promise<Answer> {
+  // Each file must pass. One that the key cannot see is left to the deletion, which refuses it.
+  if (preconditionIn(call.headers)) {
+    const seen = await findFiles(call.db, call.caller, ids)
+    const records = await findDownloadable(
+      call.db,
+      call.caller,
+      seen.map(({ id }) => id),
+    )
+    for (const file of records) checkPreconditions(call, fileValidators(file))
+  }
   await deleteFiles(writeContext(call), [...new Set(ids)], call.query.force ? 'unlink' : 'refuse')
   return { status: 204 }
 }
@@ -44,6 +56,7 @@ const followDeletionUrl = route({
   async write(call) {
     const power = powerOf(call)
     const file = await getFile(call.db, ROOT, call.params.id)
+    checkPreconditions(call, fileValidators(file))
     const collections = power === 'scoped' ? ((await findKey(call.db, file.owner))?.collections ?? []) : null
     const caller = { ...NOBODY, id: file.owner, name: 'deletion URL', collections }
     await deleteFiles(writeContext({ ...call, caller }), [file.id], power === 'scoped' ? 'unlink' : power)

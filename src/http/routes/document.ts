@@ -5,13 +5,14 @@ import { readDocument, readRows } from '../../collections/read/read-document.js'
 import { getCollection } from '../../collections/records.js'
 import { findFiles } from '../../files/lookup.js'
 import type { Row } from '../../patch/excerpt.js'
-import { asksFor, hasTag, preference } from '../input/headers.js'
-import { versionHeaders, viewTag } from '../input/preconditions.js'
+import { asksFor, isBrowser, preference } from '../input/headers.js'
+import { checkPreconditions } from '../input/preconditions.js'
 import { DEFAULT_LIMIT, nextLink, readCursor } from '../output/paging.js'
 import { type Call, route } from '../route.js'
 import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { oneOf, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { type LinkViewJson, LinkViewSchema, withFilter } from '../schemas/link.js'
+import { collectionValidators, versionHeaders, viewTag } from './validators.js'
 
 const JSON_LD = 'application/ld+json'
 const CONTEXT = {
@@ -77,7 +78,7 @@ export const documentRoutes = [
       cursor: pageQuery.cursor,
     }),
     headers: Type.Object({
-      'If-None-Match': optional(text('304 for this `ETag`, unless the view is expanded.')),
+      'If-None-Match': optional(text('304 for this `ETag`, unless the view is expanded or JSON-LD.')),
       Prefer: optional(text('`return=representation` is the same as `expand=file`.')),
     }),
     responses: {
@@ -101,9 +102,13 @@ export const documentRoutes = [
       const isPreferred = preference(call.headers, 'return') === 'representation'
       const view = { isExpanded: query.expand === 'file' || isPreferred, isLinkedData: asksFor(call.headers, JSON_LD) }
       const tag = viewTag(version, filter, limit && [limit, after])
-      const headers = { ...versionHeaders(version, tag), vary: 'Accept, Prefer', 'cache-control': 'private, no-cache' }
-      // Details change without a new version, as when a file is renamed.
-      if (!view.isExpanded && hasTag(call.headers['if-none-match'], tag)) return { status: 304, headers }
+      // The views at one URL share an ETag, and a browser offers that of whichever it holds. So only the plain one is
+      // confirmed, or kept there. An expanded one could not be anyway: details change without a new version.
+      const isPlain = !view.isExpanded && !view.isLinkedData
+      const caching = `private, no-cache${!isPlain && isBrowser(call.headers) ? ', no-store' : ''}`
+      const headers = { ...versionHeaders(version, tag), vary: 'Accept, Prefer', 'cache-control': caching }
+      const state = collectionValidators(call, { ...head, version }, tag)
+      if (checkPreconditions(call, { ...state, cacheTag: isPlain ? tag : undefined })) return { status: 304, headers }
       if (isPreferred) Object.assign(headers, { 'preference-applied': 'return=representation' })
       if (view.isLinkedData) Object.assign(headers, { 'content-type': JSON_LD })
       if (!limit)

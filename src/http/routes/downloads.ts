@@ -6,6 +6,7 @@ import { download } from '../output/download.js'
 import { type Route, route } from '../route.js'
 import { Bytes, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
+import { fileValidators } from './validators.js'
 
 const content = { 'application/octet-stream': Bytes, '*/*': Bytes }
 
@@ -13,6 +14,7 @@ export const downloadDescription = {
   headers: Type.Object({
     Range: optional(text('One range of bytes.')),
     'If-Range': optional(text('The range is honoured only for this `ETag`.')),
+    'If-Match': optional(text('412 unless it has this `ETag`.')),
     'If-None-Match': optional(text('304 for this `ETag`.')),
   }),
   responses: {
@@ -41,9 +43,10 @@ const downloadFile = route({
     const { db, caller, params, query, urls } = call
     // Whoever knows its id may download a file that is not private.
     const file = await getFile(db, ROOT, params.id)
-    if (!file.private || urls.isSigned(`file ${file.id}`, query.signature)) return download(call, file)
+    if (!file.private || urls.isSigned(`file ${file.id}`, query.signature))
+      return download(call, file, fileValidators(file))
     if (caller === NOBODY) throw unauthorized(call.headers, query.signature)
-    return download(call, await getFile(db, caller, file.id))
+    return download(call, await getFile(db, caller, file.id), fileValidators(file))
   },
 })
 

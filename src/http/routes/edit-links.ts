@@ -6,13 +6,14 @@ import { requireVersion } from '../../collections/history/history.js'
 import { collectionNotFound, getCollection, type Head, lockCollection } from '../../collections/records.js'
 import { seesCollection } from '../../keys/access.js'
 import { currentCaller } from '../../keys/store.js'
-import { checkPreconditions, versionHeaders } from '../input/preconditions.js'
+import type { Validators } from '../input/preconditions.js'
 import { writeContext } from '../input/write-context.js'
 import { presentBatch } from '../output/present.js'
 import type { Answer, Call, ResponseSpec, WriteCall } from '../route.js'
 import { BatchSchema } from '../schemas/batch.js'
 import { CollectionParams, guardHeaders, versionResponseHeaders } from '../schemas/collection.js'
 import { count, deleteUrlHeaders, flag, optional, url } from '../schemas/common.js'
+import { checkGuards, versionHeaders } from './validators.js'
 
 // What every route that changes links has in common.
 
@@ -33,21 +34,22 @@ export const linkWrite = {
   params: CollectionParams,
   headers: Type.Object(guardHeaders),
   problems: [409, 410, 412, 428],
-  async beforeUpload({ db, params, headers, query }: Call<{ id: string }>): Promise<void> {
-    checkPreconditions(await getCollection(db, params.id), { headers, query })
+  async beforeUpload(call: Call<{ id: string }>): Promise<void> {
+    await checkGuards(call, await getCollection(call.db, call.params.id))
   },
 }
 
 /** Locks the collection, checks the guards, and commits the edit that the request stands for. */
-export async function editLinks(
-  call: WriteCall<{ id: string }>,
+export async function editLinks<Params extends { id: string }>(
+  call: WriteCall<Params>,
   translate: (head: Head, base: number | undefined) => Edit | Promise<Edit>,
+  validators?: (call: Call<Params>, head: Head) => Promise<Validators>,
 ): Promise<Batch> {
   const head = await lockCollection(call.db, call.params.id)
   // While this waited for the lock, the collection may have been deleted and made again, and so lost to the key.
   if (call.caller.collections && !seesCollection(await currentCaller(call.db, call.caller.id), head.id))
     throw collectionNotFound(head.id)
-  checkPreconditions(head, call)
+  await checkGuards(call, head, validators)
   const given = (call.query.base as number | undefined) ?? head.version
   await requireVersion(call.db, head, given, call.resources.settings.retention.history)
   const base = given < head.version ? given : undefined

@@ -4,6 +4,7 @@ import type { Upload } from '../../files/intake.js'
 import { listLinks } from '../../files/lookup.js'
 import { getFile, insertFiles, listFiles, newFile } from '../../files/records.js'
 import { updateFile } from '../../files/update.js'
+import { checkPreconditions, SOMETHING_NEW } from '../input/preconditions.js'
 import { parseTime } from '../input/time.js'
 import { fileOptions } from '../input/write-context.js'
 import { batchOrPage } from '../output/batch-page.js'
@@ -22,6 +23,7 @@ import {
   uploadHeaders,
   uploadQuery,
 } from '../schemas/file.js'
+import { recordValidators } from './validators.js'
 
 export const fileRoutes = [
   route({
@@ -46,8 +48,10 @@ export const fileRoutes = [
         headers: { Location: url('The file or the batch.'), ...deleteUrlHeaders },
       },
     },
+    beforeUpload: async (call) => checkPreconditions(call, SOMETHING_NEW),
     async write(call) {
       const { db, uploads, urls } = call
+      checkPreconditions(call, SOMETHING_NEW)
       const options = fileOptions(call, false)
       if (call.form === 'multipart') {
         const batch = await commitUploads(db, uploads, options)
@@ -87,10 +91,11 @@ export const fileRoutes = [
     access: 'read',
     params: FileParams,
     responses: { 200: { description: 'The record.', json: FileSchema } },
-    read: async (call) => ({
-      status: 200,
-      json: presentFile(call, await getFile(call.db, call.caller, call.params.id)),
-    }),
+    async read(call) {
+      const file = await getFile(call.db, call.caller, call.params.id)
+      if (checkPreconditions(call, recordValidators(file))) return { status: 304 }
+      return { status: 200, json: presentFile(call, file) }
+    },
   }),
   route({
     method: 'GET',
@@ -143,6 +148,8 @@ export const fileRoutes = [
         changes,
         call.resources.settings.limits.nameBytes,
       )
+      // The change leaves the hash as it was, and a refusal undoes it.
+      checkPreconditions(call, recordValidators(file))
       return { status: 200, json: presentFile(call, file) }
     },
   }),

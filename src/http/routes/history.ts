@@ -5,7 +5,6 @@ import { getCollection } from '../../collections/records.js'
 import { stringifyPaced } from '../../common/long-text.js'
 import { Problem } from '../../common/problems.js'
 import { asksFor } from '../input/headers.js'
-import { versionHeaders } from '../input/preconditions.js'
 import { writeContext } from '../input/write-context.js'
 import { eventStream } from '../output/event-stream.js'
 import { listPage, readNumberCursor } from '../output/paging.js'
@@ -15,6 +14,7 @@ import { count, optional, pageHeaders, pageQuery, text } from '../schemas/common
 import { type VersionJson, VersionSchema } from '../schemas/history.js'
 import { PatchSchema } from '../schemas/link.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
+import { versionHeaders } from './validators.js'
 
 const EVENTS = 'text/event-stream'
 

@@ -7,7 +7,6 @@ import { getFile } from '../../files/records.js'
 import { checkLinkName, type Link } from '../../patch/link.js'
 import { baseName } from '../../patch/names.js'
 import { namePointer } from '../../patch/pointer.js'
-import { refuseOverwrite } from '../input/preconditions.js'
 import { download } from '../output/download.js'
 import { type Call, route } from '../route.js'
 import { CollectionParams } from '../schemas/collection.js'
@@ -15,6 +14,7 @@ import { text, url } from '../schemas/common.js'
 import { uploadHeaders, uploadQuery } from '../schemas/file.js'
 import { downloadDescription } from './downloads.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
+import { checkGuards, collectionValidators, linkValidators } from './validators.js'
 
 const LINK_URL = '/collections/:id/files/*name'
 const params = Type.Object({
@@ -46,19 +46,23 @@ export const namedLinkRoutes = [
       200: batchResponse('The link has a new file.'),
       201: batchResponse('The link is new.', { Location: url('The link.') }),
     },
+    beforeUpload: async (call) => checkGuards(call, await getCollection(call.db, call.params.id), linkValidators),
     async write(call) {
       const { id, name } = call.params
-      const batch = await editLinks(call, async (head) => {
-        const exists = await findLink(call.db, head, name)
-        if (exists) refuseOverwrite(call, 'link')
-        const operation = exists
-          ? { op: 'replace', path: namePointer(name, 'file') }
-          : { op: 'add', path: namePointer(name) }
-        return {
-          ...(await patchEdit([{ ...operation, value: 'part:' }], call.urls.fileIdOf)),
-          pointer: () => undefined,
-        }
-      })
+      const batch = await editLinks(
+        call,
+        async (head) => {
+          const exists = await findLink(call.db, head, name)
+          const operation = exists
+            ? { op: 'replace', path: namePointer(name, 'file') }
+            : { op: 'add', path: namePointer(name) }
+          return {
+            ...(await patchEdit([{ ...operation, value: 'part:' }], call.urls.fileIdOf)),
+            pointer: () => undefined,
+          }
+        },
+        linkValidators,
+      )
       const answer = await batchAnswer(call, batch)
       if (batch.status === 'checked' || !batch.summary.changes?.added) return answer
       return { ...answer, status: 201, headers: { ...answer.headers, location: call.urls.link(id, name) } }
@@ -74,8 +78,11 @@ export const namedLinkRoutes = [
     params,
     ...downloadDescription,
     async read(call) {
-      const link = await getLink(call, await getCollection(call.db, call.params.id))
-      return download(call, await getFile(call.db, call.caller, link.file), link.name)
+      const collection = await getCollection(call.db, call.params.id)
+      const link = await getLink(call, collection)
+      const file = await getFile(call.db, call.caller, link.file)
+      const state = { ...collectionValidators(call, collection, file.sha256), subject: 'the link', mismatch: undefined }
+      return download(call, file, state, link.name)
     },
   }),
   route({
@@ -90,6 +97,9 @@ export const namedLinkRoutes = [
     query: Type.Object(dryRunQuery),
     responses: { 200: batchResponse('Removed.') },
     write: async (call) =>
-      batchAnswer(call, await editLinks(call, async (head) => unlinkEdit([(await getLink(call, head)).name]))),
+      batchAnswer(
+        call,
+        await editLinks(call, async (head) => unlinkEdit([(await getLink(call, head)).name]), linkValidators),
+      ),
   }),
 ]

@@ -12,6 +12,7 @@ import type { BatchRouter } from '../batch/router.js'
 import { BatchRun, collectionsIn, refuseIfAnyFailed, type Steps } from '../batch/run.js'
 import { preference } from '../input/headers.js'
 import { stringifyInput } from '../input/json.js'
+import { refusePreconditions } from '../input/preconditions.js'
 import { checkBody } from '../input/validate.js'
 import { presentBatch } from '../output/present.js'
 import { type Answer, type Route, route, type WriteCall } from '../route.js'
@@ -116,6 +117,7 @@ export function submitBatchRoute(router: BatchRouter): Route {
     },
     problems: [404, 409, 410, 412, 428],
     async write(call) {
+      refusePreconditions(call, 'Put it in the "headers" of the request that it guards.')
       const { atomic, requests } = readEnvelope(call)
       const context = { ...call, limits: call.resources.settings.limits }
       const steps = await mapPaced(requests, (request) => router.prepare(request, context))

@@ -1,9 +1,10 @@
 import { Type } from '@sinclair/typebox'
 import { commitUploads } from '../../batches/uploads.js'
 import { Problem, quote } from '../../common/problems.js'
+import { checkPreconditions, SOMETHING_NEW } from '../input/preconditions.js'
 import { fileOptions } from '../input/write-context.js'
 import { presentFile } from '../output/present.js'
-import { type Answer, type Route, route, type WriteCall } from '../route.js'
+import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { deleteUrlHeaders, text, url } from '../schemas/common.js'
 import { FileParts, uploadHeaders, uploadQuery } from '../schemas/file.js'
 
@@ -29,6 +30,7 @@ function unreserved(name = ''): string {
 }
 
 async function answerWithUrls(call: WriteCall<unknown>): Promise<Answer> {
+  checkPreconditions(call, SOMETHING_NEW)
   const batch = await commitUploads(call.db, call.uploads, fileOptions(call, false))
   const files = batch.results.flatMap(({ made }) => (made ? presentFile(call, made) : []))
   return {
@@ -52,6 +54,7 @@ const shared = {
       headers: { 'Content-Location': url('The batch.'), ...deleteUrlHeaders },
     },
   },
+  beforeUpload: async (call: Call<unknown>) => checkPreconditions(call, SOMETHING_NEW),
   write: answerWithUrls,
 }
 const params = Type.Object({ name: text("The file's name.", { examples: ['hello.txt'] }) })

@@ -53,6 +53,8 @@ export const versionResponseHeaders = {
 
 export const guardHeaders = {
   'If-Match': optional(text('The `ETag` that was read. 412 if the links have changed since.')),
+  'If-None-Match': optional(text('`*` is 412 if what the URL names exists.')),
+  'If-Unmodified-Since': optional(text('412 if the collection has changed since. `If-Match` overrides it.')),
 }
 
 export const versionQuery = { version: optional(count('A past version, in place of the present one.')) }
