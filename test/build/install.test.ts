@@ -46,12 +46,12 @@ t.test('installing', slow, async (t) => {
   async function installsAndServes(t, source) {
     await rm(join(cwd, 'node_modules/sheaf'), { recursive: true, force: true })
     await succeed(['npm', 'install', '--engine-strict', source], { cwd, env: NPM_ENV })
-    const installed = ([path]) =>
-      readJson(cwd, 'node_modules/sheaf', path, 'package.json').then(({ version }) => [path, version])
-    t.strictSame(
-      await Promise.all(bundled.map(installed)),
-      bundled.map(([path, { version }]) => [path, version]),
-    )
+    const { packages } = await readJson(cwd, 'package-lock.json')
+    const within = (path) => packages[`node_modules/sheaf/${path}`]
+    const carried = Object.keys(locked).filter(within)
+    const missing = locked[''].bundleDependencies.filter((name) => !within(`node_modules/${name}`))
+    const drifted = carried.filter((path) => within(path).version !== locked[path].version)
+    t.strictSame({ missing, drifted }, { missing: [], drifted: [] }, 'the locked dependencies came with it')
     const sheaf = await serve(t, {}, { cwd, command: [join(cwd, 'node_modules/.bin/sheaf'), 'serve'] })
     await doesMainJob(t, sheaf)
     for (const path of ['/docs', '/console/editor.js', '/console/app.css']) t.equal((await sheaf.get(path)).status, 200)
