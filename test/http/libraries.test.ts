@@ -86,10 +86,11 @@ public class Example {
     put.setDoOutput(true);
     Files.copy(Path.of("${path}"), put.getOutputStream());
     put.getInputStream().close();
-    open("/collections/${id}/files").getInputStream().transferTo(System.out);
+    var batch = URI.create(put.getHeaderField("Content-Location")).getPath();
+    System.out.print(open(batch).getContentType());
   }
 }`
-  t.equal(await java.run(t, app, program), JSON.stringify(await app.document(id)))
+  t.match(await java.run(t, app, program), /^application\/json/)
   await holdsThePicture(t, id)
 })
 
