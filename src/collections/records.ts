@@ -155,7 +155,7 @@ const CREATION_LOCKS = 0x5eaf_0002
 /** For a batch, which may also create some of them: an id with no row yet is stood in for by one of 64 advisory locks. */
 export async function reserveCollections(tx: Tx, ids: string[]): Promise<void> {
   await tx.sql`
-    select pg_advisory_xact_lock(${CREATION_LOCKS}::int, bucket) from (
+    select pg_advisory_xact_lock(${CREATION_LOCKS + tx.home.space}::int, bucket) from (
       select distinct hashtext(wanted) & 63 as bucket from unnest(${ids}::text[]) as wanted
       where not exists (select from ${collections} where ${collections.id} = wanted and not ${collections.deleted})
       order by bucket) buckets`

@@ -22,7 +22,7 @@ export function attemptId(caller: Caller, key: string): string {
 /** Waits for any transaction that is at work under this id, and then tells what it recorded. */
 export async function awaitRecord(tx: Tx, id: string, retentionSeconds: number): Promise<Recorded | undefined> {
   const [, [recorded]] = await Promise.all([
-    tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, 0))`,
+    tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, ${tx.home.space}::bigint))`,
     tx.sql<Recorded[]>`
       select ${fields(idempotency, 'fingerprint', 'answer', 'body')} from ${idempotency}
       where ${idempotency.id} = ${id} and ${idempotency.createdAt} > now() - make_interval(secs => ${retentionSeconds})`,

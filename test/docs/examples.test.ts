@@ -1,4 +1,4 @@
-import { copyFile, readdir, readFile } from 'node:fs/promises'
+import { readdir, readFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { STATUS_OF } from '../../src/common/problems.js'
@@ -36,7 +36,6 @@ t.test("the README's commands do the main job, in an empty folder", async (t) =>
   t.strictSame(links[1].meta, { caption: 'Read me first' })
   t.equal((await sheaf.get(`/files/${links[1].file}/content`)).text, 'one\n')
   t.strictSame((await sheaf.get('/files?q=two.txt')).body, [], 'the removed file is deleted')
-  for (const name of ['README.md', 'package.json', 'tsconfig.json']) await copyFile(join(ROOT, name), join(cwd, name))
 })
 
 for (const page of pages) {
