@@ -38,6 +38,7 @@ export const STATUS_OF = {
   quota_exceeded: 413,
   too_many_files: 413,
   too_many_operations: 413,
+  too_much_memory: 413,
   unsupported_media_type: 415,
   range_not_satisfiable: 416,
   digest_mismatch: 422,

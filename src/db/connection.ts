@@ -1,6 +1,7 @@
 import { PgDialect } from 'drizzle-orm/pg-core'
 import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/postgres-js'
 import postgres from 'postgres'
+import { type Budget, UNCOUNTED } from '../common/memory.js'
 import { Announcements } from './announcements.js'
 import { sqlState } from './errors.js'
 import { type Home, nameIn } from './home.js'
@@ -13,6 +14,10 @@ export interface Db {
   sql: RawSql<postgres.Sql | postgres.TransactionSql>
   orm: PostgresJsDatabase
   home: Home
+  /** Of the request that it serves. Whoever loads or makes much through it counts that here. */
+  memory: Budget
+  /** Nothing may then wait for memory, or for anything else that could take long. */
+  isTransaction: boolean
   /** Runs reads that must agree with one another. Inside a transaction, that is up to its locks. */
   atOneMoment<T>(work: (db: Db) => Promise<T>): Promise<T>
 }
@@ -33,6 +38,8 @@ export interface Database extends Db {
   sql: RawSql<postgres.Sql>
   announcements: Announcements
   transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
+  /** The same database, for the work of one request. */
+  within(memory: Budget): Database
   /** Fails unless the server answers and takes writes. */
   ping(): Promise<unknown>
   close(): Promise<void>
@@ -63,7 +70,7 @@ const dialect = new PgDialect()
 
 function inTransaction(
   sql: postgres.TransactionSql,
-  { home, topics, send, failures, timeoutSeconds }: SharedState,
+  { home, memory, topics, send, failures, timeoutSeconds }: SharedState,
 ): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
@@ -71,6 +78,8 @@ function inTransaction(
     sql: rawSql(sql),
     orm,
     home,
+    memory,
+    isTransaction: true,
     topics,
     send,
     failures,
@@ -81,14 +90,19 @@ function inTransaction(
 }
 
 /** What a transaction shares with its savepoints. */
-type SharedState = Pick<Tx, 'home' | 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
+type SharedState = Pick<Tx, 'home' | 'memory' | 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
 
 const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
 
-function transactionState(home: Home, { databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings): SharedState {
+function transactionState(
+  home: Home,
+  memory: Budget,
+  { databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings,
+): SharedState {
   const failures: unknown[] = []
   return {
     home,
+    memory,
     failures,
     timeoutSeconds,
     topics: new Set(),
@@ -154,18 +168,23 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
     hasSeveralHosts: url.hasSeveralHosts,
     onFound: () => announcements.reconnect(),
   })
-  return {
+  const sql = rawSql(orm.$client)
+  const within = (memory: Budget): Database => ({
     home,
+    memory,
+    isTransaction: false,
+    within,
     announcements,
     atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
       orm.$client.begin('isolation level repeatable read read only', (sql) =>
-        work(inTransaction(sql, transactionState(home, settings))),
+        work(inTransaction(sql, transactionState(home, memory, settings))),
       ) as Promise<T>,
-    sql: rawSql(orm.$client),
+    sql,
     orm,
     async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
-      for (let attempt = 1; ; attempt++) {
-        const state = transactionState(home, settings)
+      const giveBack = memory.mark()
+      for (let attempt = 1; ; attempt++, giveBack()) {
+        const state = transactionState(home, memory, settings)
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
           const result = await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql, state)))
@@ -184,7 +203,8 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
       await announcements.close()
       await Promise.all([orm.$client.end({ timeout: 5 }), writers.end({ timeout: 5 })])
     },
-  }
+  })
+  return within(UNCOUNTED)
 }
 
 /**

@@ -161,6 +161,8 @@ export const batches = pgTable(
     isNested: boolean('is_nested').notNull().default(false),
     /** For a batch of requests, how many have run. */
     done: integer('done'),
+    /** How often in a row a worker has begun it, and never said how that went. */
+    attempts: integer('attempts').notNull().default(0),
     summary: json('summary').notNull(),
     /** See db/packing.ts. The migration turns PostgreSQL's own compression off for this and the deltas. */
     results: text('results').notNull(),

@@ -1,4 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { Budget } from '../common/memory.js'
+import type { Tx } from '../db/connection.js'
 import { Intake } from '../files/intake.js'
 import { requireAccess } from '../keys/access.js'
 import { NOBODY } from '../keys/caller.js'
@@ -50,7 +52,8 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
 
 /** No transaction is open while the client is still sending. */
 async function write(route: WriteRoute, opening: Opening, { raw: response, request }: FastifyReply): Promise<Answer> {
-  const { database, storage, settings, metrics } = opening.resources
+  const { storage, settings, metrics } = opening.resources
+  const database = opening.resources.database.within(opening.db.memory)
   // A repeat gets its first answer, whatever has changed since.
   const mayBeRepeat = idempotencyKey(route, opening) !== undefined
   if (opening.form === 'multipart' || opening.form === 'raw') {
@@ -67,7 +70,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     const bytes = call.uploads.reduce((sum, { size }) => sum + size, 0)
     metrics.receivedBytes.inc(bytes)
     if (!call.query.dryRun) await intake.keep()
-    return await database.transaction(async (tx) => {
+    const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.
       const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
       authorize(route, caller, call.params)
@@ -75,10 +78,23 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
       const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id })
       if (!call.query.dryRun && !answer.headers?.['idempotent-replayed']) await chargeQuota(tx, caller, bytes)
       return answer
-    })
+    }
+    return await database.memory.patiently(() => database.transaction(save))
   } finally {
     await intake.close()
   }
+}
+
+/** A pipelined request's response hears nothing of its connection until its turn comes. */
+function onceSentOrCut({ raw: response, request }: FastifyReply, listener: () => void): void {
+  const { socket } = request.raw
+  const end = (): void => {
+    socket.off('close', end)
+    listener()
+  }
+  if (socket.destroyed) end()
+  else if (response.socket) response.once('close', end)
+  else for (const emitter of [response, socket.setMaxListeners(0)]) emitter.once('close', end)
 }
 
 /** Runs a route for an HTTP request. */
@@ -88,6 +104,13 @@ export async function dispatch(
   route: Route,
   reply: FastifyReply,
 ): Promise<Answer> {
-  const opening = await open(resources, throttle, route, reply.request)
-  return 'read' in route ? guardedRead(route, opening) : write(route, opening, reply)
+  const memory = new Budget(resources.memory.heap)
+  const opening = { ...(await open(resources, throttle, route, reply.request)), db: resources.database.within(memory) }
+  try {
+    return await ('read' in route ? memory.patiently(() => guardedRead(route, opening)) : write(route, opening, reply))
+  } finally {
+    // An answer holds its data until it has been sent, or its client has gone.
+    memory.trim()
+    onceSentOrCut(reply, () => memory.close())
+  }
 }

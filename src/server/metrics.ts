@@ -1,9 +1,10 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client'
 import { countJobs } from '../batches/jobs.js'
+import type { MemoryPool } from '../common/memory.js'
 import type { Database } from '../db/connection.js'
 
 /** One instance's Prometheus metrics. No label holds an id, so their number stays small. */
-export function createMetrics(database: Database) {
+export function createMetrics(database: Database, memory: MemoryPool) {
   const registry = new Registry()
   const registers = [registry]
   collectDefaultMetrics({ register: registry })
@@ -14,6 +15,14 @@ export function createMetrics(database: Database) {
     async collect() {
       // The other metrics matter most when the database is away.
       this.set(await countJobs(database).catch(() => Number.NaN))
+    },
+  })
+  new Gauge({
+    name: 'sheaf_memory_reserved_bytes',
+    help: 'How much of SHEAF_MEMORY_BYTES requests hold.',
+    registers,
+    collect() {
+      this.set(memory.reserved)
     },
   })
   return {

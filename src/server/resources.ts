@@ -1,3 +1,4 @@
+import type { MemoryPool } from '../common/memory.js'
 import type { Database } from '../db/connection.js'
 import type { Signer } from '../keys/signer.js'
 import type { Storage } from '../storage/storage.js'
@@ -12,6 +13,8 @@ export interface Resources {
   signer: Signer
   adminKey: string
   metrics: Metrics
+  /** For data in the heap, and for the JSON bodies that are still arriving, which lie outside it. */
+  memory: { heap: MemoryPool; arrivals: MemoryPool }
   failingParts(): Promise<string[]>
   /** Fires when the instance begins to shut down. */
   stopping: AbortSignal

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events'
 import { mkdir } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
+import { MemoryPool } from '../common/memory.js'
 import { repeat } from '../common/repeat.js'
 import { startEmbedded } from '../db/embedded.js'
 import { withoutQuery } from '../db/errors.js'
@@ -33,6 +34,11 @@ function localUrl({ address, family, port }: AddressInfo): string {
   return `http://${family === 'IPv6' ? `[${address}]` : address}:${port}`
 }
 
+function memoryPools({ memory, limits }: Settings): Resources['memory'] {
+  const totalBytes = Math.max(memory.totalBytes / 2, 2 * limits.jsonBytes)
+  return { heap: new MemoryPool(memory), arrivals: new MemoryPool({ ...memory, totalBytes, requestBytes: totalBytes }) }
+}
+
 export async function startService(settings: Settings): Promise<Service> {
   const closers: (() => Promise<unknown>)[] = []
   let closing: Promise<void> | undefined
@@ -61,13 +67,15 @@ export async function startService(settings: Settings): Promise<Service> {
     const signer = new Signer(await migrate(database))
     const storage = await openStorage(settings.storage, settings.limits)
     closers.push(() => storage.close())
+    const memory = memoryPools(settings)
     const resources: Resources = {
       settings,
       database,
       stopping: stopping.signal,
       signer,
       storage,
-      metrics: createMetrics(database),
+      memory,
+      metrics: createMetrics(database, memory.heap),
       failingParts: readinessCheck(database, storage),
       adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),
     }

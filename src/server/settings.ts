@@ -1,4 +1,5 @@
 import { resolve } from 'node:path'
+import { getHeapStatistics } from 'node:v8'
 import { SettingError } from '../common/setting-error.js'
 import { DAY, TEN_YEARS } from '../common/time.js'
 import type { StorageLocation } from '../storage/location.js'
@@ -86,6 +87,8 @@ export function readSettings(env: Environment) {
     isBaseUrl,
     'an http(s) URL with no query, such as https://example.com/sheaf',
   )
+  // The rest of the heap is for garbage, and for the program itself.
+  const memoryBytes = integer('SHEAF_MEMORY_BYTES', Math.floor(0.6 * getHeapStatistics().heap_size_limit), 16 * MiB)
   return {
     port: integer('PORT', 3000, 0, 65_535),
     host: text('SHEAF_HOST') ?? '127.0.0.1',
@@ -115,10 +118,19 @@ export function readSettings(env: Environment) {
     feedHeartbeatSeconds: integer('SHEAF_FEED_HEARTBEAT_SECONDS', 10, 1, DAY),
     feedStallSeconds: integer('SHEAF_FEED_STALL_SECONDS', 15, 1, DAY),
     sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
+    batchAttempts: integer('SHEAF_BATCH_ATTEMPTS', 5, 1, 1000),
+    memory: {
+      totalBytes: memoryBytes,
+      requestBytes: integer('SHEAF_MAX_REQUEST_MEMORY_BYTES', memoryBytes, MiB),
+      waitSeconds: integer('SHEAF_MEMORY_WAIT_SECONDS', 30, 0, DAY),
+    },
     limits: {
       operations: integer('SHEAF_MAX_OPERATIONS', 100_000),
       batchRequests: integer('SHEAF_MAX_BATCH_REQUESTS', 1000),
       jsonBytes: integer('SHEAF_MAX_JSON_BYTES', 32 * MiB, 1, 256 * MiB),
+      jsonValues: integer('SHEAF_MAX_JSON_VALUES', 4_000_000),
+      // Deeper than any `meta` may be, and shallow enough for code that recurses.
+      jsonDepth: integer('SHEAF_MAX_JSON_DEPTH', 1100, 8, 1100),
       files: integer('SHEAF_MAX_FILES', 1000),
       fileBytes: integer('SHEAF_MAX_FILE_BYTES', 5 * GiB),
       links: integer('SHEAF_MAX_LINKS', 1_000_000),
