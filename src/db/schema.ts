@@ -42,6 +42,22 @@ export const keys = pgTable(
   (table) => [index('keys_by_seq').on(table.seq), index('keys_by_collection').using('gin', table.collections)],
 )
 
+/** What counts against a key besides its finished uploads. See keys/quota.ts. */
+export const charges = pgTable(
+  'charges',
+  {
+    owner: bytewise('owner').notNull(),
+    kind: text('kind', { enum: ['upload', 'records', 'batch', 'answer'] }).notNull(),
+    item: bytewise('item').notNull(),
+    bytes: whole('bytes').notNull(),
+    expiresAt: time('expires_at').notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.owner, table.kind, table.item] }),
+    index('charges_by_expiry').on(table.expiresAt),
+  ],
+)
+
 export const files = pgTable(
   'files',
   {
