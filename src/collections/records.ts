@@ -5,6 +5,7 @@ import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { bare, fields, into } from '../db/raw.js'
 import { collections, keys, links, releases, versions } from '../db/schema.js'
+import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
@@ -67,8 +68,14 @@ export function listCollections(
 
 const headFields = fields(collections, 'pk', 'id', 'version', 'count', 'requirePrecondition')
 
+export const collectionLock = (id: string): string => lockName('collections', id)
+
 /** Locks those that exist. To avoid deadlocks, every writer locks collections in the order of their ids, and then files. */
 export function lockCollections(tx: Tx, ids: string[]): Promise<Head[]> {
+  return tx.waiter.locking(ids.map(collectionLock), () => lockRows(tx, ids))
+}
+
+function lockRows(tx: Tx, ids: string[]): Promise<Head[]> {
   return usingIndexes(
     tx,
     tx.sql<Head[]>`
@@ -154,10 +161,12 @@ const CREATION_LOCKS = 0x5eaf_0002
 
 /** For a batch, which may also create some of them: an id with no row yet is stood in for by one of 64 advisory locks. */
 export async function reserveCollections(tx: Tx, ids: string[]): Promise<void> {
-  await tx.sql`
+  await tx.waiter.locking(ids.map(collectionLock), async () => {
+    await tx.sql`
     select pg_advisory_xact_lock(${CREATION_LOCKS + tx.home.space}::int, bucket) from (
       select distinct hashtext(wanted) & 63 as bucket from unnest(${ids}::text[]) as wanted
       where not exists (select from ${collections} where ${collections.id} = wanted and not ${collections.deleted})
       order by bucket) buckets`
-  await lockCollections(tx, ids)
+    await lockRows(tx, ids)
+  })
 }

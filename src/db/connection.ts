@@ -3,11 +3,13 @@ import { drizzle, PostgresJsDatabase, PostgresJsSession } from 'drizzle-orm/post
 import postgres from 'postgres'
 import { type Budget, UNCOUNTED } from '../common/memory.js'
 import { Announcements } from './announcements.js'
-import { sqlState } from './errors.js'
+import { LOCK_TIMEOUT, sqlState } from './errors.js'
 import { type Home, nameIn } from './home.js'
+import { leased } from './lease.js'
 import { PrimaryWatch, READ_ONLY } from './primary.js'
 import { type RawSql, rawSql } from './raw.js'
 import type { DatabaseUrl } from './url.js'
+import { type Patience, Waiter, WaitingRoom } from './waiting.js'
 
 /** Where a query can run. `orm` serves ordinary reads and writes, and `sql` the set-based and locking statements. */
 export interface Db {
@@ -32,15 +34,18 @@ export interface Tx extends Db {
   failures: unknown[]
   /** How long a statement may take. */
   timeoutSeconds: number
+  /** Statements that take locks which many may want go through this. */
+  waiter: Pick<Waiter, 'locking'>
 }
 
 export interface Database extends Db {
   sql: RawSql<postgres.Sql>
   announcements: Announcements
-  transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T>
+  /** `work` may run several times, as when a lock is taken. With `'in place'` it waits for locks on its connection. */
+  transaction<T>(work: (tx: Tx) => Promise<T>, patience?: Patience | 'in place'): Promise<T>
   /** The same database, for the work of one request. */
   within(memory: Budget): Database
-  /** Fails unless the server answers and takes writes. */
+  /** Fails unless the server answers and takes writes, and waits until a write could have a connection. */
   ping(): Promise<unknown>
   close(): Promise<void>
 }
@@ -49,6 +54,7 @@ export interface ConnectionSettings {
   databaseConnections: number
   preparedStatements: boolean
   databaseTimeoutSeconds: number
+  frozenSeconds: number
 }
 
 /** Where connections go, and how they start. `openDatabase` works it out. */
@@ -70,7 +76,7 @@ const dialect = new PgDialect()
 
 function inTransaction(
   sql: postgres.TransactionSql,
-  { home, memory, topics, send, failures, timeoutSeconds }: SharedState,
+  { home, memory, topics, send, failures, timeoutSeconds, waiter }: SharedState,
 ): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
@@ -84,13 +90,14 @@ function inTransaction(
     send,
     failures,
     timeoutSeconds,
+    waiter,
     atOneMoment: (work) => work(tx),
   }
   return tx
 }
 
 /** What a transaction shares with its savepoints. */
-type SharedState = Pick<Tx, 'home' | 'memory' | 'topics' | 'send' | 'failures' | 'timeoutSeconds'>
+type SharedState = Pick<Tx, 'home' | 'memory' | 'topics' | 'send' | 'failures' | 'timeoutSeconds' | 'waiter'>
 
 const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
 
@@ -98,6 +105,7 @@ function transactionState(
   home: Home,
   memory: Budget,
   { databaseTimeoutSeconds: timeoutSeconds }: ConnectionSettings,
+  waiter: Tx['waiter'] = { locking: async (_names, statement) => statement() },
 ): SharedState {
   const failures: unknown[] = []
   return {
@@ -105,6 +113,7 @@ function transactionState(
     memory,
     failures,
     timeoutSeconds,
+    waiter,
     topics: new Set(),
     send: (write) => void write.catch((error) => failures.push(error)),
   }
@@ -158,7 +167,7 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
       prepare: false,
       connection: { application_name: nameIn(home, listenUrl.applicationName) },
     })
-  // Two pools, so that writers who queue for one collection's lock cannot keep readers waiting.
+  // Two pools, so that long writes cannot keep readers waiting.
   const forReads = Math.ceil(settings.databaseConnections / 3)
   const orm = openPool({ max: forReads, max_pipeline: 1 })
   const writers = openPool({ max: settings.databaseConnections - forReads }).$client
@@ -169,6 +178,19 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
     onFound: () => announcements.reconnect(),
   })
   const sql = rawSql(orm.$client)
+  const room = new WaitingRoom(settings.databaseConnections - forReads)
+  // A command holds no lease: a backup or a restore waits for its disk as long as that takes.
+  const begin = <T>(
+    pool: postgres.Sql,
+    mode: string,
+    state: SharedState,
+    work: (tx: Tx) => Promise<T>,
+    lockMs?: number,
+  ) =>
+    pool.begin(mode, (sql) => {
+      const run = (): Promise<T> => work(inTransaction(sql, state))
+      return isService ? leased(sql, { home, seconds: settings.frozenSeconds, lockMs }, run) : run()
+    }) as Promise<T>
   const within = (memory: Budget): Database => ({
     home,
     memory,
@@ -176,28 +198,35 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
     within,
     announcements,
     atOneMoment: <T>(work: (db: Db) => Promise<T>) =>
-      orm.$client.begin('isolation level repeatable read read only', (sql) =>
-        work(inTransaction(sql, transactionState(home, memory, settings))),
-      ) as Promise<T>,
+      begin(orm.$client, 'isolation level repeatable read read only', transactionState(home, memory, settings), work),
     sql,
     orm,
-    async transaction<T>(work: (tx: Tx) => Promise<T>): Promise<T> {
+    async transaction<T>(work: (tx: Tx) => Promise<T>, patience: Patience | 'in place' = {}): Promise<T> {
       const giveBack = memory.mark()
-      for (let attempt = 1; ; attempt++, giveBack()) {
-        const state = transactionState(home, memory, settings)
+      const waiter =
+        isService && patience !== 'in place'
+          ? new Waiter(room, { waitSeconds: settings.databaseTimeoutSeconds, ...patience })
+          : undefined
+      let races = 0
+      const attempt = async (lockMs?: number): Promise<T> => {
+        const state = transactionState(home, memory, settings, waiter)
         try {
           // Each statement must see what was committed while it waited for a lock, whatever the server's default.
-          const result = await writers.begin('isolation level read committed', (sql) => work(inTransaction(sql, state)))
+          const result = await begin(writers, 'isolation level read committed', state, work, lockMs)
           for (const topic of state.topics) announcements.publish(topic)
-          return result as T
+          return result
         } catch (thrown) {
           const error = causeOf(thrown, state)
           if (sqlState(error) === READ_ONLY) void primary.search()
-          if (!isRetryable(error) || attempt === MAX_ATTEMPTS) throw error
+          const isStartingOver = isRetryable(error) && ++races < MAX_ATTEMPTS
+          if (isStartingOver || sqlState(error) === LOCK_TIMEOUT) giveBack()
+          if (isStartingOver) return attempt(lockMs)
+          throw error
         }
       }
+      return waiter ? waiter.run(attempt) : attempt()
     },
-    ping: () => primary.ping(),
+    ping: () => Promise.all([primary.ping(), writers`select`]),
     async close(): Promise<void> {
       primary.stop()
       await announcements.close()

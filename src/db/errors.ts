@@ -1,6 +1,8 @@
 import { DrizzleQueryError } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
 
+export const LOCK_TIMEOUT = '55P03'
+
 /** drizzle's wrapper repeats the query's parameters in its message, which must stay out of logs. */
 export function withoutQuery(error: unknown): unknown {
   return error instanceof DrizzleQueryError ? error.cause : error
@@ -20,6 +22,10 @@ export function databaseOutage(error: unknown): Problem | undefined {
   const cause = withoutQuery(error)
   if (state === '53100')
     return new Problem('storage_full', "The database's disk is full. Nothing was saved.", { cause })
+  if (state === LOCK_TIMEOUT)
+    return new Problem('unavailable', 'Other work holds a lock that this needs. Nothing was saved; try again.', {
+      cause,
+    })
   // A stopped server's Unix socket is a missing file.
   if (!OUTAGE.test(state) && (cause as NodeJS.ErrnoException | undefined)?.syscall !== 'connect') return undefined
   return new Problem('unavailable', 'The database did not answer. Try again shortly.', { cause })

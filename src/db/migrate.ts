@@ -102,5 +102,5 @@ export function migrate(database: Database): Promise<string> {
     await tx.orm.insert(secrets).values(fresh).onConflictDoNothing()
     const [secret = fresh] = await tx.orm.select().from(secrets).where(eq(secrets.name, fresh.name))
     return secret.value
-  })
+  }, 'in place')
 }

@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Budget } from '../common/memory.js'
 import type { Tx } from '../db/connection.js'
+import { lockName } from '../db/waiting.js'
 import { Intake } from '../files/intake.js'
 import { requireAccess } from '../keys/access.js'
 import { NOBODY } from '../keys/caller.js'
@@ -50,6 +51,11 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
   }
 }
 
+/** A write waits in line for the collection, file or key that its path names. */
+function lockOf({ url }: Route, { params }: Opening): string | undefined {
+  return params.id && lockName(url.split('/')[1] as string, params.id)
+}
+
 /** No transaction is open while the client is still sending. */
 async function write(route: WriteRoute, opening: Opening, { raw: response, request }: FastifyReply): Promise<Answer> {
   const { storage, settings, metrics } = opening.resources
@@ -79,7 +85,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
       if (!call.query.dryRun && !answer.headers?.['idempotent-replayed']) await chargeQuota(tx, caller, bytes)
       return answer
     }
-    return await database.memory.patiently(() => database.transaction(save))
+    return await database.memory.patiently(() => database.transaction(save, { lock: lockOf(route, opening) }))
   } finally {
     await intake.close()
   }

@@ -6,6 +6,7 @@ import { MemoryPool } from '../common/memory.js'
 import { repeat } from '../common/repeat.js'
 import { startEmbedded } from '../db/embedded.js'
 import { withoutQuery } from '../db/errors.js'
+import { leaseWatch, WATCH_MS } from '../db/lease.js'
 import { migrate } from '../db/migrate.js'
 import { openDatabase } from '../db/open.js'
 import { buildApp } from '../http/app.js'
@@ -64,6 +65,8 @@ export async function startService(settings: Settings): Promise<Service> {
       isService: true,
     })
     closers.push(() => database.close())
+    // From before the migration, which a frozen instance could be in the way of. An outage is reported by other work.
+    closers.push(repeat(leaseWatch(database), WATCH_MS, () => {}).stop)
     const signer = new Signer(await migrate(database))
     const storage = await openStorage(settings.storage, settings.limits)
     closers.push(() => storage.close())

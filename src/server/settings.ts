@@ -97,6 +97,7 @@ export function readSettings(env: Environment) {
     listenUrl: matching('SHEAF_DATABASE_LISTEN_URL', isDatabaseUrl, 'a URL like DATABASE_URL'),
     databaseConnections: integer('SHEAF_DATABASE_CONNECTIONS', 15, 3, 1000),
     databaseTimeoutSeconds: integer('SHEAF_DATABASE_TIMEOUT_SECONDS', 120, 1, DAY),
+    frozenSeconds: integer('SHEAF_FROZEN_SECONDS', 10, 1, DAY),
     preparedStatements: flag('SHEAF_DATABASE_PREPARE', true),
     sharedDatabase: flag('SHEAF_DATABASE_SHARED'),
     storage: readStorage(env) ?? resolve(dataDir, 'files'),
