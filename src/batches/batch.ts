@@ -72,3 +72,5 @@ export interface Batch {
   summary: Summary
   results: Result[]
 }
+
+export type BatchHead = Omit<Batch, 'results'>

@@ -2,10 +2,11 @@ import { and, eq, inArray, sql } from 'drizzle-orm'
 import type { PgUpdateSetSource } from 'drizzle-orm/pg-core'
 import { stringifyPaced } from '../common/long-text.js'
 import type { Db, Tx } from '../db/connection.js'
+import { packArray } from '../db/packing.js'
 import { fields } from '../db/raw.js'
 import { batches, jobs } from '../db/schema.js'
 import { passClaim, releaseClaim } from '../files/claims.js'
-import { type Batch, UNFINISHED } from './batch.js'
+import { type Batch, type Result, UNFINISHED } from './batch.js'
 import { saveBatch } from './store.js'
 
 // The queue is a table, not pg-boss. A job is taken, has its effects and is deleted in one transaction, so it takes
@@ -43,12 +44,11 @@ export async function dropJob(tx: Tx, job: Job): Promise<void> {
   await releaseClaim(tx, job.batch)
 }
 
+const isUnfinished = (id: string) => and(eq(batches.id, id), inArray(batches.status, UNFINISHED))
+
 /** False if the batch has ended. */
 async function updateUnfinished({ orm }: Db, id: string, changes: PgUpdateSetSource<typeof batches>): Promise<boolean> {
-  const { count } = await orm
-    .update(batches)
-    .set(changes)
-    .where(and(eq(batches.id, id), inArray(batches.status, UNFINISHED)))
+  const { count } = await orm.update(batches).set(changes).where(isUnfinished(id))
   return count > 0
 }
 
@@ -58,14 +58,36 @@ export function reportProgress(db: Db, id: string, done: number): Promise<boolea
 }
 
 /**
- * False if the batch has been cancelled, in which case the transaction must not commit.
- * The results stay plain JSON, which `cancelBatch` counts.
+ * Counts an attempt before it is made, and outside its transaction, since one that kills its instance can say nothing
+ * afterwards. Returns how many there now are, or undefined once the batch has been cancelled.
  */
-export async function saveOutcome(tx: Tx, { id, status, summary, results, done = 0 }: Batch): Promise<boolean> {
-  return updateUnfinished(tx, id, { status, done, summary, results: await stringifyPaced(results) })
+export async function beginAttempt({ orm }: Db, id: string): Promise<number | undefined> {
+  const [batch] = await orm
+    .update(batches)
+    .set({ status: 'running', attempts: sql`${batches.attempts} + 1` })
+    .where(isUnfinished(id))
+    .returning({ attempts: batches.attempts })
+  return batch?.attempts
+}
+
+/** For an attempt that was cut short by something else than the death of its instance. */
+export async function excuseAttempt(db: Db, id: string): Promise<void> {
+  await updateUnfinished(db, id, { attempts: sql`greatest(${batches.attempts} - 1, 0)` })
+}
+
+/** Until a batch ends its results are plain JSON, so that they can be counted here. */
+const resultCount = sql`json_array_length(${batches.results}::json)`
+
+/** Without `results`, those that are stored stay. */
+export type Outcome = Pick<Batch, 'id' | 'status' | 'summary'> & { results?: Result[] }
+
+/** False if the batch has been cancelled, in which case the transaction must not commit. */
+export async function saveOutcome(tx: Tx, { id, status, summary, results }: Outcome): Promise<boolean> {
+  const text = results && (await (status === 'running' ? stringifyPaced(results) : packArray(results)))
+  return updateUnfinished(tx, id, { status, summary, attempts: 0, done: results?.length ?? resultCount, results: text })
 }
 
 /** False if it has ended. Progress falls back to the requests whose effects stay. */
 export function cancelBatch(tx: Tx, id: string): Promise<boolean> {
-  return updateUnfinished(tx, id, { status: 'cancelled', done: sql`json_array_length(${batches.results}::json)` })
+  return updateUnfinished(tx, id, { status: 'cancelled', done: resultCount })
 }

@@ -1,18 +1,32 @@
-import { and, arrayContains, desc, eq, getTableColumns, gte, inArray, lt, notInArray, or, type SQL } from 'drizzle-orm'
+import {
+  and,
+  arrayContains,
+  desc,
+  eq,
+  getTableColumns,
+  gte,
+  inArray,
+  lt,
+  notInArray,
+  or,
+  type SQL,
+  sql,
+} from 'drizzle-orm'
+import { measureJson } from '../common/json-cost.js'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
-import { packArray, unpackArray } from '../db/packing.js'
+import { FIRST_SLICE, packArray, unpackItems } from '../db/packing.js'
 import { into } from '../db/raw.js'
 import { batches } from '../db/schema.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
-import { type Batch, UNFINISHED } from './batch.js'
+import { type Batch, type BatchHead, type Result, UNFINISHED } from './batch.js'
 
 /** Raw, so that it is sent with the other writes of a commit. */
-export async function saveBatch({ sql, send }: Tx, batch: Batch): Promise<void> {
+export async function saveBatch(tx: Tx, batch: Batch): Promise<void> {
   const results = await packArray(batch.results)
-  send(sql`
+  tx.send(tx.sql`
     insert into ${into(batches, 'id', 'owner', 'status', 'createdAt', 'collections', 'isNested', 'done', 'summary', 'results')}
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
       ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`)
@@ -23,19 +37,81 @@ function isKept(retentionSeconds: number): SQL | undefined {
   return or(gte(batches.createdAt, new Date(Date.now() - retentionSeconds * 1000)), inArray(batches.status, UNFINISHED))
 }
 
-export async function findBatch({ orm }: Db, id: string, retentionSeconds: number): Promise<Batch | undefined> {
-  const [row] = await orm
-    .select()
+const { results: _results, attempts: _attempts, ...headColumns } = getTableColumns(batches)
+
+/** A batch whose results are yet to be read. */
+export interface StoredBatch extends BatchHead {
+  /** The JSON of each result, a few at a time. */
+  resultTexts(): AsyncIterable<string[]>
+}
+
+export async function findBatch(db: Db, id: string, retentionSeconds: number): Promise<StoredBatch | undefined> {
+  const { orm, memory } = db
+  const [found] = await orm
+    .select({
+      ...headColumns,
+      start: sql<string>`substr(${batches.results}, 1, ${FIRST_SLICE}::int)`,
+      bytes: sql<number>`octet_length(${batches.results})`,
+    })
     .from(batches)
     .where(and(eq(batches.id, id), isKept(retentionSeconds)))
-  return row && ({ ...row, createdAt: row.createdAt.toISOString(), results: await unpackArray(row.results) } as Batch)
+  if (!found) return undefined
+  const { start, bytes, createdAt, ...head } = found
+  async function slice(from: number, length: number): Promise<string> {
+    const [next] = await orm
+      .select({ text: sql<string>`substr(${batches.results}, ${from}::int, ${length}::int)` })
+      .from(batches)
+      .where(and(eq(batches.id, id), eq(sql`octet_length(${batches.results})`, bytes)))
+    if (!next) throw new ResultsChanged()
+    return next.text
+  }
+  const resultTexts = (): AsyncIterable<string[]> => unpackItems({ start, bytes, slice }, memory)
+  return { ...head, createdAt: createdAt.toISOString(), resultTexts } as StoredBatch
+}
+
+/** The batch went on, or expired, while its results were read. */
+class ResultsChanged extends Problem {
+  constructor() {
+    super('unavailable', 'The batch changed while it was read. Ask again.')
+  }
+}
+
+/** Runs a read of one batch at one moment, if that is what it takes. */
+export function steadily<T>(db: Db, read: (db: Db) => Promise<T>): Promise<T> {
+  return read(db).catch((error) => (error instanceof ResultsChanged ? db.atOneMoment(read) : Promise.reject(error)))
+}
+
+function parseResult({ memory }: Db, text: string): Result {
+  memory.take(measureJson(text).cost)
+  return JSON.parse(text)
+}
+
+export async function withResults(db: Db, { resultTexts, ...head }: StoredBatch): Promise<Batch> {
+  const results: Result[] = []
+  for await (const texts of resultTexts()) for (const text of texts) results.push(parseResult(db, text))
+  return { ...head, results }
+}
+
+/** Parses that one alone, and reads no further. Without it, `count` is how many there are. */
+export async function findResult(
+  db: Db,
+  batch: StoredBatch,
+  index: number,
+): Promise<{ result?: Result; count: number }> {
+  let count = 0
+  for await (const texts of batch.resultTexts()) {
+    const text = texts[index - count]
+    count += texts.length
+    if (text) return { result: parseResult(db, text), count }
+  }
+  return { count }
 }
 
 export function batchNotFound(id: string): Problem {
   return new Problem('batch_not_found', `There is no batch ${quote(id)}. It may have expired, or be another key's.`)
 }
 
-export async function getBatch(db: Db, caller: Caller, id: string, retentionSeconds: number): Promise<Batch> {
+export async function getBatch(db: Db, caller: Caller, id: string, retentionSeconds: number): Promise<StoredBatch> {
   const batch = await findBatch(db, id, retentionSeconds)
   if (!batch || !owns(caller, batch.owner)) throw batchNotFound(id)
   return batch
@@ -51,7 +127,7 @@ export interface BatchSearch {
   before?: number
 }
 
-export type ListedBatch = Omit<Batch, 'results'> & { seq: number }
+export type ListedBatch = BatchHead & { seq: number }
 
 /** Newest first. */
 export async function listBatches(
@@ -61,7 +137,6 @@ export async function listBatches(
   retentionSeconds: number,
 ): Promise<ListedBatch[]> {
   const { complete, start, end, collection, limit, before } = search
-  const { results: _results, ...columns } = getTableColumns(batches)
   const conditions = and(
     isKept(retentionSeconds),
     eq(batches.isNested, false),
@@ -72,7 +147,7 @@ export async function listBatches(
     collection === undefined ? undefined : arrayContains(batches.collections, [collection]),
     before === undefined ? undefined : lt(batches.seq, before),
   )
-  const rows = await orm.select(columns).from(batches).where(conditions).orderBy(desc(batches.seq)).limit(limit)
+  const rows = await orm.select(headColumns).from(batches).where(conditions).orderBy(desc(batches.seq)).limit(limit)
   return rows.map((row) => ({ ...row, createdAt: row.createdAt.toISOString() }) as ListedBatch)
 }
 

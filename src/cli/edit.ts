@@ -2,12 +2,16 @@ import { createReadStream } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { basename } from 'node:path'
 import type { Batch, ByteSource, Operation, Progress } from '../client/index.js'
+import { UNCOUNTED } from '../common/memory.js'
 import { readJson, stringifyInput } from '../http/input/json.js'
 import { describeChanges } from './browse.js'
 import { EXIT, ExitError } from './exit.js'
 import { print } from './output.js'
 import { progressBar } from './progress.js'
 import { connectTo, type RemoteOptions } from './remote.js'
+
+/** The server has the say on size. The depth is one that can still be written out. */
+const ANY_SIZE = { jsonBytes: Number.POSITIVE_INFINITY, jsonValues: Number.POSITIVE_INFINITY, jsonDepth: 1100 }
 
 interface EditOptions extends RemoteOptions {
   dryRun?: boolean
@@ -85,7 +89,8 @@ export async function patch(
   const collection = connectTo(options).collection(id)
   const parts = Object.fromEntries(await Promise.all(part.map(attachment)))
   const operations = await readJson(path === '-' ? process.stdin : createReadStream(path), {
-    jsonBytes: Number.POSITIVE_INFINITY,
+    limits: ANY_SIZE,
+    memory: UNCOUNTED,
   })
   // Written out as the server would see it: plain JSON.stringify turns 1e999 into null.
   const checked = JSON.parse(stringifyInput(operations))

@@ -1,5 +1,7 @@
-import { and, asc, eq, gt, inArray, placeholder, sql } from 'drizzle-orm'
+import { and, asc, eq, getTableColumns, gt, inArray, placeholder, type SQL, sql } from 'drizzle-orm'
 import { fitsInBytes, isStorable, type JsonObject } from '../common/json.js'
+import { measureJson } from '../common/json-cost.js'
+import { mapPaced } from '../common/pace.js'
 import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
@@ -37,33 +39,49 @@ const collectionById = prepared((orm) =>
     .where(and(eq(collections.id, placeholder('id')), eq(collections.deleted, false))),
 )
 
+const pinnedRecords = new WeakMap<Db, Map<string, Collection>>()
+
 export async function getCollection(db: Db, id: string): Promise<Collection> {
-  const [collection] = await collectionById(db, { id })
+  const pinned = pinnedRecords.get(db)
+  const [collection] = pinned ? [pinned.get(id)] : await collectionById(db, { id })
   if (!collection) throw collectionNotFound(id)
   return collection
 }
 
+/** By id. Each `meta` is counted before it is parsed. */
+async function selectCollections(
+  { orm, memory }: Db,
+  condition: SQL | undefined,
+  limit: number,
+): Promise<Collection[]> {
+  const rows = await orm
+    .select({ ...getTableColumns(collections), meta: sql<string>`${collections.meta}::text` })
+    .from(collections)
+    .where(and(eq(collections.deleted, false), condition))
+    .orderBy(asc(collections.id))
+    .limit(limit)
+  for (const { meta } of rows) memory.take(measureJson(meta).cost)
+  return mapPaced(rows, (row) => ({ ...row, meta: JSON.parse(row.meta) }))
+}
+
+/** A view of the database in which these collections, and no others, stay at their present versions. It locks nothing. */
+export async function atPresentVersions(db: Db, ids: string[]): Promise<Db> {
+  const view = { ...db }
+  const found = await selectCollections(db, inArray(collections.id, ids), ids.length)
+  pinnedRecords.set(view, new Map(found.map((collection) => [collection.id, collection])))
+  return view
+}
+
 export function listCollections(
-  { orm }: Db,
+  db: Db,
   caller: Caller,
   page: { limit: number; after?: string; q?: string },
 ): Promise<Collection[]> {
   const { limit, after = '', q } = page
   const text = sql`lower(normalize(${collections.id} || ' ' || ${collections.name}) collate "default")`
   const matches = q ? sql`strpos(${text}, lower(normalize(${q}))) > 0` : undefined
-  return orm
-    .select()
-    .from(collections)
-    .where(
-      and(
-        eq(collections.deleted, false),
-        gt(collections.id, after),
-        matches,
-        caller.collections ? inArray(collections.id, caller.collections) : undefined,
-      ),
-    )
-    .orderBy(asc(collections.id))
-    .limit(limit)
+  const isSeen = caller.collections ? inArray(collections.id, caller.collections) : undefined
+  return selectCollections(db, and(gt(collections.id, after), matches, isSeen), limit)
 }
 
 const headFields = fields(collections, 'pk', 'id', 'version', 'count', 'requirePrecondition')

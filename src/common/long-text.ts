@@ -38,10 +38,13 @@ export function joinIfShort(pieces: Generator<string>): Text {
   })()
 }
 
-export async function piecesOf(text: Text): Promise<string[]> {
-  if (typeof text === 'string') return [text]
+/** `count` is told each piece's length before it is kept. */
+export async function piecesOf(text: Text, count?: (length: number) => void): Promise<string[]> {
   const pieces: string[] = []
-  for (const piece of text) if (pieces.push(piece) > FEWEST_PIECES && isDue()) await nextTurn()
+  for (const piece of typeof text === 'string' ? [text] : text) {
+    count?.(piece.length)
+    if (pieces.push(piece) > FEWEST_PIECES && isDue()) await nextTurn()
+  }
   return pieces
 }
 

@@ -91,11 +91,26 @@ export interface FileLink {
   name: string
 }
 
-export function linksTo(db: Db, ids: string[]): Promise<FileLink[]> {
-  return db.sql<FileLink[]>`
+const LINKS_AT_ONCE = 2000
+const LINK_COST = 250
+
+export async function countLinks({ sql }: Db, ids: string[]): Promise<{ count: number; nameBytes: number }> {
+  const [total] = await sql<[{ count: number; nameBytes: number }]>`
+    select count(*) as "count", coalesce(sum(octet_length(${links.name})), 0) as "nameBytes"
+    from ${links} where ${links.file} = any(${ids}::text[])`
+  return total
+}
+
+export async function linksTo(db: Db, ids: string[]): Promise<FileLink[]> {
+  const fetch = (limit: number | null): Promise<FileLink[]> => db.sql<FileLink[]>`
     select ${fields(links, 'file', 'name')},
       (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection}) as "collection"
-    from ${links} where ${links.file} = any(${ids}::text[])`
+    from ${links} where ${links.file} = any(${ids}::text[]) limit ${limit}`
+  const first = await fetch(LINKS_AT_ONCE)
+  if (first.length < LINKS_AT_ONCE) return first
+  const { count, nameBytes } = await countLinks(db, ids)
+  db.memory.take(count * LINK_COST + nameBytes)
+  return fetch(null)
 }
 
 /** One file's links in the collections that the caller sees, by collection and name. */

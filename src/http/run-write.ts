@@ -7,6 +7,9 @@ import { stringifyInput } from './input/json.js'
 import { guardedWrite } from './input/preconditions.js'
 import type { Answer, Call, Route, WriteCall, WriteRoute } from './route.js'
 
+/** A recorded answer is held in pieces, whole, and as bytes for the database. */
+const COPIES_OF_ANSWER = 3
+
 export const isRepeatable = (route: Route): boolean =>
   'write' in route && route.access !== 'public' && !route.showsSecret
 
@@ -44,7 +47,8 @@ async function writeOnce(route: WriteRoute, call: WriteCall, key: string): Promi
     return { ...answer, text: earlier.body ?? undefined, headers: { ...answer.headers, 'idempotent-replayed': 'true' } }
   }
   const { text, ...answer } = await guardedWrite(route, call)
-  const pieces = text === undefined ? undefined : await piecesOf(text)
+  const pieces =
+    text === undefined ? undefined : await piecesOf(text, (length) => call.db.memory.take(COPIES_OF_ANSWER * length))
   await record(call.db, id, { fingerprint, answer: JSON.stringify(answer), body: pieces?.join('') ?? null })
   return { ...answer, text: typeof text === 'string' ? text : pieces }
 }

@@ -1,9 +1,8 @@
 import { hash } from 'node:crypto'
-import { type Column, placeholder, sql } from 'drizzle-orm'
+import { type Column, eq, placeholder, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { prepared } from '../db/prepared.js'
-import { fields } from '../db/raw.js'
 import { idempotency } from '../db/schema.js'
 import type { Caller } from './caller.js'
 
@@ -21,12 +20,16 @@ export function attemptId(caller: Caller, key: string): string {
 
 /** Waits for any transaction that is at work under this id, and then tells what it recorded. */
 export async function awaitRecord(tx: Tx, id: string, retentionSeconds: number): Promise<Recorded | undefined> {
-  const [, [recorded]] = await Promise.all([
+  const [, [found]] = await Promise.all([
     tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, ${tx.home.space}::bigint))`,
-    tx.sql<Recorded[]>`
-      select ${fields(idempotency, 'fingerprint', 'answer', 'body')} from ${idempotency}
+    tx.sql<{ bytes: number }[]>`
+      select octet_length(${idempotency.answer}) + coalesce(octet_length(${idempotency.body}), 0) as bytes from ${idempotency}
       where ${idempotency.id} = ${id} and ${idempotency.createdAt} > now() - make_interval(secs => ${retentionSeconds})`,
   ])
+  if (!found) return undefined
+  tx.memory.take(2 * found.bytes)
+  const { fingerprint, answer, body } = idempotency
+  const [recorded] = await tx.orm.select({ fingerprint, answer, body }).from(idempotency).where(eq(idempotency.id, id))
   return recorded
 }
 

@@ -18,6 +18,8 @@ export interface Row extends KeyedLink {
   next?: string | null
   /** Its index in the document, known only when a patch uses indexes. */
   rank?: number
+  /** The memory that it takes, in bytes. */
+  cost?: number
 }
 
 /** The part of a document that has been loaded. It always includes the last link. */
@@ -50,4 +52,9 @@ export function isWhole(excerpt: Excerpt): boolean {
 
 export function nothingMissing({ ranks, names, numbered }: Missing): boolean {
   return ranks.size + names.size + numbered.size === 0
+}
+
+/** For a row of an excerpt that is not whole, and the row before it. */
+export function followsGap(row: Row, before: Row | undefined): boolean {
+  return row.previous !== (before?.position ?? null)
 }

@@ -158,7 +158,7 @@ t.test('JSON nested far past the limit is refused', async (t) => {
   for (const start of ['"op":"add","path":"/0/meta/k"', '"op":"test","path":"/0/meta"', '"op":"add","path":"/-"']) {
     await refuses(t, app, [400, 409, 422], start, () => patchText(app, id, `[{${start},"value":${deep}}]`))
   }
-  await refuses(t, app, 400, 'as a path', () => patchText(app, id, `[{"op":"remove","path":${deep}}]`))
+  await refuses(t, app, 422, 'as a path', () => patchText(app, id, `[{"op":"remove","path":${deep}}]`))
   for (const [method, path] of [
     ['POST', '/collections'],
     ['PATCH', `/collections/${id}`],

@@ -7,6 +7,10 @@ import type { Storage } from '../../storage/storage.js'
 import { archiveNamer } from './entry-names.js'
 import { writeZip, type ZipEntry } from './zip-writer.js'
 
+/** Until the archive ends, each entry is held by the namer, and in the zip's directory. */
+const ENTRY_COST = 250
+const NAME_COPIES = 3
+
 const vanished = (name: string): Problem =>
   new Problem('unavailable', `The bytes of "${name}" went missing while the archive was being made. Ask for it again.`)
 
@@ -30,6 +34,9 @@ async function* entriesOf(
 ): AsyncGenerator<ZipEntry> {
   const pathFor = archiveNamer()
   for await (const rows of pages) {
+    const cost = rows.reduce((sum, { key }) => sum + ENTRY_COST + NAME_COPIES * key.length, 0)
+    await db.memory.waitFor(cost)
+    db.memory.take(cost)
     const found = await findDownloadable(
       db,
       caller,

@@ -25,7 +25,8 @@ interface Accepted extends Plan {
 async function accept(context: WriteContext, head: Head, edit: Edit): Promise<Accepted> {
   const firstItem = edit.operations.length - edit.labels.length
   const skipped = new Map<number, Failure>()
-  for (let live = [...edit.operations.keys()]; ; ) {
+  const giveBack = context.tx.memory.mark()
+  for (let live = [...edit.operations.keys()]; ; giveBack()) {
     const attempt = { ...edit, operations: live.map((index) => edit.operations[index] as Operation) }
     const planned = await (edit.base === undefined
       ? plan(context, head, attempt)

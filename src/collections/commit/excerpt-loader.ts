@@ -2,11 +2,26 @@ import { isId } from '../../common/ids.js'
 import { isStorable } from '../../common/json.js'
 import type { Tx } from '../../db/connection.js'
 import { type Excerpt, excerptOf, isWhole, type Missing, type Row } from '../../patch/excerpt.js'
-import { allRows, byPosition, countsBetween, numberedNames, rowsAtRanks, selectedRows } from '../read/link-rows.js'
+import {
+  allRows,
+  byPosition,
+  countsBetween,
+  numberedNames,
+  rowsAround,
+  rowsAtRanks,
+  selectedRows,
+} from '../read/link-rows.js'
 import type { Head } from '../records.js'
 
+export interface Loader {
+  readonly excerpt: Excerpt
+  loadAll(): Promise<void>
+  loadSelected(names: Iterable<string>, files?: Iterable<string>, onlyAppends?: boolean): Promise<void>
+  loadMissing(missing: Missing): Promise<void>
+}
+
 /** Loads, into one growing excerpt, the links of a locked collection that a patch touches. */
-export class ExcerptLoader {
+export class ExcerptLoader implements Loader {
   readonly excerpt: Excerpt
 
   constructor(
@@ -27,6 +42,11 @@ export class ExcerptLoader {
     for (const key of keys) this.excerpt.checkedNames.add(key)
     this.add(await selectedRows(this.tx, this.head, keys.filter(isStorable), [...files].filter(isId), onlyAppends))
     if (this.usesIndexes) await this.rankRows()
+  }
+
+  /** Call `loadSelected` after it, which ranks what it has loaded. */
+  async loadAround(positions: string[]): Promise<void> {
+    if (positions.length) this.add(await rowsAround(this.tx, this.head, positions))
   }
 
   async loadMissing({ ranks, names, numbered }: Missing): Promise<void> {

@@ -1,26 +1,35 @@
 import { equal } from '../../common/json.js'
+import { costOf } from '../../common/json-cost.js'
 import { eachPaced, mapPaced } from '../../common/pace.js'
 import { Problem, quote } from '../../common/problems.js'
-import { finalLinks, placedChange } from '../../patch/diff/net-change.js'
+import { needsRenumbering, netChange, placedChange } from '../../patch/diff/net-change.js'
+import type { RowChange } from '../../patch/diff/plain-patch.js'
 import { peekAt } from '../../patch/evaluate/inside-link.js'
-import type { Slot } from '../../patch/evaluate/slot.js'
+import { Slot } from '../../patch/evaluate/slot.js'
 import type { Effect } from '../../patch/evaluate/writer.js'
-import type { KeyedLink, Row } from '../../patch/excerpt.js'
+import { isWhole } from '../../patch/excerpt.js'
 import { type Link, metaFaults } from '../../patch/link.js'
-import { type Conflict, conflictAbout, merge, type Track } from '../../patch/merge/merge.js'
-import { nameKey } from '../../patch/names.js'
+import { mergeExcerpts } from '../../patch/merge/excerpts.js'
+import { type Conflict, conflictAbout, type Track } from '../../patch/merge/merge.js'
 import type { Operation } from '../../patch/operation.js'
 import { formatPointer } from '../../patch/pointer.js'
-import { allRows } from '../read/link-rows.js'
-import { readRows } from '../read/read-document.js'
+import { changeSince } from '../history/deltas.js'
 import type { Head } from '../records.js'
 import type { Edit } from './edit.js'
+import { PastLoader } from './past-loader.js'
 import { type Plan, plan } from './plan.js'
 import type { WriteContext } from './write-context.js'
 import { filesIn } from './write-links.js'
 
+/** What the merge holds for each link that is loaded. */
+const TRACK_COST = 500
+
 /** A `test` held for the base. Its author relies on it holding now. */
-function failedTests(operations: readonly Operation[], effects: Effect[], tracks: Map<Link, Track>): Conflict[] {
+function failedTests(
+  operations: readonly Operation[],
+  effects: Effect[],
+  tracks: Map<Link | undefined, Track>,
+): Conflict[] {
   return operations.flatMap((operation, index) => {
     const row = effects[index]?.touched?.row
     const track = row && tracks.get(row.link)
@@ -36,7 +45,11 @@ function failedTests(operations: readonly Operation[], effects: Effect[], tracks
 function oversized(tracks: readonly Track[], { limits }: WriteContext): Conflict[] {
   return tracks.flatMap((track) => {
     const { base, theirs, yours, merged } = track
-    const isCombined = merged && theirs && yours && merged.meta !== theirs.link.meta && merged.meta !== yours.link.meta
+    const isCombined =
+      merged &&
+      theirs &&
+      yours &&
+      [theirs, yours].every(({ link }) => link !== merged && !equal(link.meta, merged.meta))
     if (!isCombined || !metaFaults(merged.meta, limits).length) return []
     return conflictAbout(track, {
       kind: 'value',
@@ -59,42 +72,73 @@ function withConflicts(planned: Plan, conflicts: Conflict[]): Plan {
   return { ...planned, change: undefined, failures, conflicts }
 }
 
-/** Plans an edit that was made against the version `base`, and carries its net effect over to the present. */
+/** A link that both sides wrote is parsed for each, and stays so in what is made of it. */
+function countMerged({ tx }: WriteContext, { rowsOut, rowsIn }: RowChange, pieces: Plan['pieces']): Promise<void> {
+  const written = pieces.flatMap((piece) => (piece instanceof Slot && piece.writes ? piece : []))
+  const keys = new Set(written.flatMap(({ key, row }) => [key, row?.key]))
+  return eachPaced([...rowsOut, ...rowsIn], ({ key, link }) => keys.has(key) && tx.memory.take(costOf(link)))
+}
+
+/** What a merge needs loaded, beyond what the edit and the change touch. */
+type Depth = 'touched' | 'ranks' | 'all'
+
+/**
+ * Plans an edit that was made against the version `base`, and carries its net effect over to the present. It loads what
+ * the edit and the saves since then have touched.
+ */
 export async function planMerge(context: WriteContext, head: Head, edit: Edit, version: number): Promise<Plan> {
-  const base = edit.whole ?? (await readRows(context.tx, head, { version }))
-  // A file of the base may have been deleted since. That matters only if the merge brings it back, which is checked below.
-  const trusted = new Set(base.map(({ link }) => link.file))
-  const planned = await plan(context, { ...head, count: base.length }, { ...edit, whole: base }, trusted)
+  const since = await changeSince(context.tx, head, version)
+  const giveBack = context.tx.memory.mark()
+  for (let depth: Depth = 'touched'; ; giveBack()) {
+    const outcome: Plan | Depth = await mergeAt(depth, context, head, edit, since)
+    if (typeof outcome !== 'string') return outcome
+    depth = outcome
+  }
+}
+
+async function mergeAt(
+  depth: Depth,
+  context: WriteContext,
+  head: Head,
+  edit: Edit,
+  since: RowChange,
+): Promise<Plan | Depth> {
+  const { tx, limits } = context
+  let loader = new PastLoader(tx, head, since, depth === 'ranks', limits.nameBytes)
+  if (depth === 'all') await loader.loadAll()
+  const planned = await plan(
+    context,
+    head,
+    { ...edit, whole: undefined },
+    {
+      loaderFor({ usesIndexes }) {
+        if (usesIndexes && depth === 'touched') loader = new PastLoader(tx, head, since, true, limits.nameBytes)
+        return loader
+      },
+      // A file of the base may have been deleted since. That matters only if the merge brings it back, which is checked below.
+      trustedFiles: new Set(since.rowsOut.map(({ link }) => link.file)),
+    },
+  )
   if (!planned.change) return planned
 
-  const current = await allRows(context.tx, head)
-  const yours = (await finalLinks(planned.pieces)) as KeyedLink[]
-  const basePositions = new Map(await mapPaced(base, ({ key, position }) => [key, position] as const))
-  const moved = [
-    ...yours.filter(({ wasMoved }) => wasMoved),
-    ...current.filter(({ key, position }) => basePositions.get(key) !== position),
-  ]
-  const linksOf = (rows: readonly (Row | KeyedLink)[]): Link[] => rows.map(({ link }) => link)
-  const { links, conflicts, tracks } = await merge(linksOf(base), linksOf(current), linksOf(yours), {
-    moved: new Set(linksOf(moved)),
-  })
-  const byBaseLink = new Map(await mapPaced(base, ({ link }, index) => [link, tracks[index] as Track] as const))
+  const { present } = loader
+  tx.memory.take(TRACK_COST * (present.rows.length + since.rowsOut.length))
+  await countMerged(context, since, planned.pieces)
+  const { final, conflicts, tracks } = await mergeExcerpts(loader.excerpt, present, planned.pieces)
+  const lacksRanks = !isWhole(present) && present.rows[0]?.rank === undefined
+  if (lacksRanks && conflicts.some(({ kind }) => kind === 'place')) return 'ranks'
+  const byBaseLink = new Map(await mapPaced(tracks, (track) => [track.base?.link, track] as const))
   const found = [
     ...conflicts,
     ...failedTests(edit.operations, planned.effects, byBaseLink),
     ...oversized(tracks, context),
   ]
   if (found.length) return withConflicts(planned, found)
-  if (links.length > Math.max(context.limits.links, head.count))
-    throw new Problem('too_many_links', `A collection holds at most ${context.limits.links} links.`)
 
-  const movedByYou = new Set(yours.filter(({ wasMoved }) => wasMoved).map(({ key }) => key))
-  const final = await mapPaced(links, (link) => ({
-    key: nameKey(link.name),
-    link,
-    wasMoved: movedByYou.has(nameKey(link.name)),
-  }))
-  const change = await placedChange(current, final)
+  const change = await (isWhole(present) ? placedChange : netChange)(present.rows, final)
+  if (needsRenumbering(change)) return 'all'
+  if (head.count + change.counts.added - change.counts.removed > Math.max(limits.links, head.count))
+    throw new Problem('too_many_links', `A collection holds at most ${limits.links} links.`)
   const incoming = new Set(filesIn(change))
   await planned.files.load(incoming)
   const orphans = tracks.filter(
@@ -112,8 +156,8 @@ export async function planMerge(context: WriteContext, head: Head, edit: Edit, v
 
   // Results describe links as they end up.
   await eachPaced(tracks, ({ yours, merged }) => {
-    const slot = yours && (planned.pieces[yours.index] as Slot)
-    if (slot) Object.assign(slot, merged ? { value: merged } : { isInDocument: false })
+    const slot = yours && planned.pieces[yours.index]
+    if (slot instanceof Slot) Object.assign(slot, merged ? { value: merged } : { isInDocument: false })
   })
   return { ...planned, change }
 }

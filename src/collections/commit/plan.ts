@@ -8,7 +8,7 @@ import type { Conflict } from '../../patch/merge/merge.js'
 import { nameKey, toValidName } from '../../patch/names.js'
 import type { Head } from '../records.js'
 import type { Edit } from './edit.js'
-import { ExcerptLoader } from './excerpt-loader.js'
+import { ExcerptLoader, type Loader } from './excerpt-loader.js'
 import { FileCatalog } from './file-catalog.js'
 import type { WriteContext } from './write-context.js'
 
@@ -32,22 +32,33 @@ async function namesToLoad(needs: Needs, files: FileCatalog, nameBytes: number):
   return names
 }
 
+export interface PlanOptions {
+  /** Makes the loader of the document that the operations apply to, if that is not the present one. */
+  loaderFor?(needs: Needs): Loader
+  trustedFiles?: ReadonlySet<string>
+}
+
+/** What one operation takes on its way to a result, beside its value and the link that it loads. */
+const OPERATION_COST = 1200
+
 export async function plan(
   context: WriteContext,
   head: Head,
   { operations, whole, restriction }: Pick<Edit, 'operations' | 'whole' | 'restriction'>,
-  trustedFiles?: ReadonlySet<string>,
+  { loaderFor, trustedFiles }: PlanOptions = {},
 ): Promise<Plan> {
   const { tx, limits } = context
+  const { memory } = tx
   const needs = await needsOf(operations)
+  memory.take(OPERATION_COST * (operations.length + (needs.wholeDocument ? head.count + needs.fileReferences.size : 0)))
   const files = new FileCatalog(context)
-  const loader = new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
+  const loader = loaderFor?.(needs) ?? new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
   const { excerpt } = loader
   const onlyAppends = !needs.placesInside && !needs.usesIndexes && !needs.selectedFiles.size
   async function loadLinks(): Promise<void> {
     if (whole) excerpt.rows = whole
     // One scan is cheaper than a look-up for every other link.
-    else if (needs.wholeDocument || head.count <= 2 * operations.length) await loader.loadAll()
+    else if (needs.wholeDocument || excerpt.count <= 2 * operations.length) await loader.loadAll()
     else await loader.loadSelected(await namesToLoad(needs, files, limits.nameBytes), needs.selectedFiles, onlyAppends)
   }
   // In one round trip, unless the names to look for come from the files.
@@ -55,7 +66,9 @@ export async function plan(
   await Promise.all([loadingFiles, needs.unnamedReferences.size ? loadingFiles.then(loadLinks) : loadLinks()])
 
   for (let round = 1; round <= MAX_ROUNDS; round++) {
+    const giveBack = memory.mark()
     const { missing, ...outcome } = await evaluate(excerpt, {
+      memory,
       operations,
       needs,
       files,
@@ -69,6 +82,7 @@ export async function plan(
       const change = await (isWhole(excerpt) ? placedChange : netChange)(excerpt.rows, await finalLinks(outcome.pieces))
       if (!needsRenumbering(change)) return { ...outcome, files, change }
     }
+    giveBack()
     await files.load()
     await (isSettled || round >= ROUNDS_BEFORE_LOADING_ALL ? loader.loadAll() : loader.loadMissing(missing))
   }

@@ -1,23 +1,24 @@
+import { NoRoom } from '../../common/memory.js'
 import type { Database } from '../../db/connection.js'
 import { databaseOutage } from '../../db/errors.js'
 import { collectionTopic, getCollection, type Head } from '../records.js'
+import { type Replay, replaySince, type VersionPatch } from './changes.js'
 import { versionExpired } from './deltas.js'
-import { patchesSince, type VersionPatch } from './history.js'
 
 const RETRY_MS = 500
 
 /** Readers who wait at one version ask for the same thing at the same time. */
-const underWay = new WeakMap<Database, Map<string, Promise<VersionPatch[]>>>()
+const underWay = new WeakMap<object, Map<string, Promise<Replay>>>()
 
-async function newVersions(database: Database, id: string, since: number): Promise<VersionPatch[]> {
+async function newVersions(database: Database, id: string, since: number): Promise<Replay> {
   const { version } = await getCollection(database, id)
-  if (version === since) return []
+  if (version === since) return () => []
   if (version < since) throw versionExpired(since)
-  const shared = underWay.get(database) ?? new Map()
+  const shared = underWay.get(database.announcements) ?? new Map()
   const key = `${id} ${since} ${version}`
-  underWay.set(database, shared)
+  underWay.set(database.announcements, shared)
   if (!shared.has(key)) {
-    const reading = database.atOneMoment(async (db) => patchesSince(db, await getCollection(db, id), since))
+    const reading = database.atOneMoment((moment) => replaySince(moment, id, since))
     shared.set(
       key,
       reading.finally(() => shared.delete(key)),
@@ -60,12 +61,25 @@ export async function* followVersions(
   try {
     for (let seen = since; !signal.aborted; ) {
       isStale = false
-      const found = await newVersions(database, head.id, seen)
-        .then((versions) => checkAccess().then(() => versions))
-        .catch((error) => (databaseOutage(error) ? undefined : Promise.reject(error)))
-      yield* found ?? []
-      seen = found?.at(-1)?.version ?? seen
-      if (!isStale) await pause(found ? idleMs : RETRY_MS)
+      let hasCaughtUp = false
+      const giveBack = database.memory.mark()
+      try {
+        const replay = await newVersions(database, head.id, seen)
+        await checkAccess()
+        let checkedAt = Date.now()
+        for await (const next of replay(database)) {
+          // A long catch-up reads as it goes.
+          if (Date.now() - checkedAt > RETRY_MS) checkedAt = await checkAccess().then(Date.now)
+          yield next
+          seen = next.version
+        }
+        hasCaughtUp = true
+      } catch (error) {
+        if (!(error instanceof NoRoom || databaseOutage(error))) throw error
+      }
+      giveBack()
+      database.memory.trim()
+      if (!isStale) await pause(hasCaughtUp ? idleMs : RETRY_MS)
       if (!isStale) yield undefined
     }
   } finally {

@@ -3,11 +3,8 @@ import { Problem } from '../../common/problems.js'
 import type { Db } from '../../db/connection.js'
 import { inChunks } from '../../db/in-chunks.js'
 import { versions } from '../../db/schema.js'
-import { combine, IndexTracker } from '../../patch/diff/plain-patch.js'
-import type { PlainOperation } from '../../patch/diff/values.js'
-import { countsBetween } from '../read/link-rows.js'
 import type { Head } from '../records.js'
-import { readDeltas, versionExpired } from './deltas.js'
+import { versionExpired } from './deltas.js'
 
 function isKept({ pk }: Head, retentionSeconds: number): SQL | undefined {
   const oldest = new Date(Date.now() - retentionSeconds * 1000)
@@ -47,34 +44,6 @@ export function listVersions(
     .where(and(isKept(head, retentionSeconds), lt(version, page.before ?? head.version + 1)))
     .orderBy(desc(version))
     .limit(page.limit)
-}
-
-/** `db` must see one moment, at which the collection is at `head`. */
-async function replayFrom(db: Db, head: Head, since: number) {
-  const deltas = await readDeltas(db, head, since, head.version)
-  const net = await combine(deltas)
-  const touched = new Set(
-    deltas.flatMap(({ rowsOut, rowsIn }) => [...rowsOut, ...rowsIn].map(({ position }) => position)),
-  )
-  const positions = [...touched].sort()
-  return { deltas, net, tracker: new IndexTracker(positions, await countsBetween(db, head, positions), net.rowsOut) }
-}
-
-export async function patchSince(db: Db, head: Head, since: number): Promise<PlainOperation[]> {
-  const { net, tracker } = await replayFrom(db, head, since)
-  return tracker.follow(net)
-}
-
-export interface VersionPatch {
-  version: number
-  patch: PlainOperation[]
-}
-
-export async function patchesSince(db: Db, head: Head, since: number): Promise<VersionPatch[]> {
-  const { deltas, tracker } = await replayFrom(db, head, since)
-  const patches: VersionPatch[] = []
-  for (const delta of deltas) patches.push({ version: delta.version, patch: await tracker.follow(delta) })
-  return patches
 }
 
 export function deleteExpiredVersions({ sql }: Db, retentionSeconds: number): Promise<void> {

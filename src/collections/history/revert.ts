@@ -1,20 +1,58 @@
+import { equal } from '../../common/json.js'
+import { costOf } from '../../common/json-cost.js'
+import { eachPaced } from '../../common/pace.js'
 import { Problem, quote } from '../../common/problems.js'
 import { isLinkable, lockFiles } from '../../files/lookup.js'
+import type { Row } from '../../patch/excerpt.js'
+import { byName, END, type Location, type Operation } from '../../patch/operation.js'
 import type { Edit } from '../commit/edit.js'
-import { replaceEdit } from '../commit/replace-edit.js'
+import { PastLoader } from '../commit/past-loader.js'
 import type { WriteContext } from '../commit/write-context.js'
-import { NO_FILTER } from '../read/filter.js'
-import { readRows } from '../read/read-document.js'
+import { byPosition } from '../read/link-rows.js'
 import type { Head } from '../records.js'
+import { changeSince } from './deltas.js'
 
-/** Makes the document equal to an earlier version. */
-export async function revertEdit({ tx, caller }: WriteContext, head: Head, version: number): Promise<Edit> {
-  const links = (await readRows(tx, head, { version })).map(({ link }) => link)
-  const found = await lockFiles(tx, caller, [...new Set(links.map(({ file }) => file))])
+async function refuseDeleted({ tx, caller }: WriteContext, version: number, rows: readonly Row[]): Promise<void> {
+  const found = await lockFiles(tx, caller, [...new Set(rows.map(({ link }) => link.file))])
   const usable = new Set(found.filter(isLinkable).map(({ id }) => id))
-  const files = links.filter(({ file }) => !usable.has(file)).map(({ file, name }) => ({ file, name }))
-  if (!files.length) return replaceEdit(tx, head, links, NO_FILTER)
+  const lost = rows.filter(({ link }) => !usable.has(link.file)).sort(byPosition)
+  if (!lost.length) return
+  const files = lost.map(({ link: { file, name } }) => ({ file, name }))
   const shown = files.slice(0, 20).map(({ file, name }) => `${quote(name)} (${file})`)
   const detail = `Version ${version} has files that have since been deleted, or can no longer be linked: ${shown.join(', ')}. To restore the rest, read that version and PUT it without them.`
   throw new Problem('files_deleted', detail, { members: { files } })
+}
+
+/** Makes the document equal to an earlier version, at the cost of what differs between the two. */
+export async function revertEdit(context: WriteContext, head: Head, version: number): Promise<Edit> {
+  const { tx, limits } = context
+  const change = await changeSince(tx, head, version)
+  await refuseDeleted(context, version, change.rowsOut)
+  const giveBack = tx.memory.mark()
+  const loader = new PastLoader(tx, head, change, false, limits.nameBytes)
+  await loader.loadSelected([])
+  giveBack()
+
+  const toRestore = new Set(change.rowsOut.map(({ position }) => position))
+  const toRemove = new Map(change.rowsIn.map((row) => [row.position, row]))
+  const writes: Operation[] = []
+  // Backwards, so that each link that comes back knows the next one that stays. That one is always loaded.
+  let place: Location = END
+  await eachPaced(loader.excerpt.rows.toReversed(), ({ position, key, link }) => {
+    const now = toRemove.get(position)
+    const stays = !toRestore.has(position) || (now?.key === key && toRemove.delete(position))
+    if (stays) place = { target: { kind: 'before', name: link.name, key }, inner: [] }
+    if (stays && (!now || equal(now.link, link))) return
+    tx.memory.take(costOf(link))
+    writes.push(
+      stays ? { op: 'replace', path: byName(link.name), value: link } : { op: 'add', path: place, value: link },
+    )
+  })
+  const removals = [...toRemove.values()].map(({ link }): Operation => ({ op: 'remove', path: byName(link.name) }))
+  return {
+    operations: removals.concat(writes.reverse()),
+    labels: writes.map(() => ({})),
+    pointer: () => undefined,
+    reportsNetChange: true,
+  }
 }

@@ -9,8 +9,10 @@ import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { nameKey, splitExtension } from '../../patch/names.js'
 import type { Head } from '../records.js'
+import { storedLink } from './stored-link.js'
 
-export interface StoredRow extends Omit<typeof links.$inferSelect, 'collection' | 'name'> {
+export interface StoredRow extends Omit<typeof links.$inferSelect, 'collection' | 'name' | 'meta'> {
+  meta: string
   /** Null where it equals the key, as nearly all do. */
   name: string | null
   previous?: string | null
@@ -18,12 +20,14 @@ export interface StoredRow extends Omit<typeof links.$inferSelect, 'collection' 
   rank?: number
 }
 
-const plainFields = fields(links, 'position', 'version', 'nameKey', 'file', 'meta')
+const plainFields = fields(links, 'position', 'version', 'nameKey', 'file')
 
-export const rowColumns = ({ sql }: Db) => sql`${plainFields}, nullif(${links.name}, ${links.nameKey}) as "name"`
+export const rowColumns = ({ sql }: Db) =>
+  sql`${plainFields}, nullif(${links.name}, ${links.nameKey}) as "name", ${links.meta}::text as "meta"`
 
 export function toRow({ position, version, nameKey: key, name, file, meta, previous, next, rank }: StoredRow): Row {
-  return { position, version, key, link: { file, name: name ?? key, meta }, previous, next, rank }
+  const { link, cost } = storedLink(file, name ?? key, meta)
+  return { position, version, key, link, previous, next, rank, cost }
 }
 
 export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): number {
@@ -42,13 +46,19 @@ const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
     then (select ${links.position} ${inOrder(db, head)} and ${links.position} > hit."position"
       order by ${links.position} limit 1) end as next`
 
-const ROWS_AT_ONCE = 4000
+const ROWS_AT_ONCE = 2000
 
-/** The driver parses all that has arrived without a pause, so many rows are fetched a part at a time. */
+function counted({ memory }: Db, stored: StoredRow): Row {
+  const row = toRow(stored)
+  memory.take(row.cost ?? 0)
+  return row
+}
+
+/** Many rows are fetched a part at a time: they can be counted only once they are here, and arrive without a pause. */
 async function fetchRows(tx: Tx, query: postgres.PendingQuery<StoredRow[]>, expected: number): Promise<Row[]> {
-  if (expected <= ROWS_AT_ONCE) return (await query).map(toRow)
+  if (expected <= ROWS_AT_ONCE) return (await query).map((stored) => counted(tx, stored))
   const rows: Row[] = []
-  for await (const part of inParts(tx, query, ROWS_AT_ONCE)) rows.push(...part.map(toRow))
+  for await (const part of inParts(tx, query, ROWS_AT_ONCE)) for (const stored of part) rows.push(counted(tx, stored))
   return rows
 }
 
@@ -84,13 +94,25 @@ export async function selectedRows(
       union all
       (select ${rowColumns(tx)} ${inOrder(tx, head)} order by ${links.position} desc limit 1)
     ) hit`
-  return fetchRows(tx, query, keys.length + files.length)
+  // Any number of links may have one file.
+  return fetchRows(tx, query, files.length ? head.count : keys.length)
+}
+
+/** The links at these positions, and the nearest on each side of them. One may come more than once. */
+export function rowsAround(tx: Tx, head: Head, positions: string[]): Promise<Row[]> {
+  const query = tx.sql<StoredRow[]>`
+    select hit.*, ${neighbours(tx, head)} from unnest(${positions}::text[]) as wanted(at) cross join lateral (
+      (select ${rowColumns(tx)} ${inOrder(tx, head)} and ${links.position} < at order by ${links.position} desc limit 1)
+      union all
+      (select ${rowColumns(tx)} ${inOrder(tx, head)} and ${links.position} >= at order by ${links.position} limit 2)
+    ) hit`
+  return fetchRows(tx, query, 3 * positions.length)
 }
 
 /** The links at these ascending indexes, found in one walk along the order index. */
 export async function rowsAtRanks(tx: Tx, head: Head, ranks: number[]): Promise<Row[]> {
   const skips = ranks.map((rank, index) => rank - (ranks[index - 1] ?? -1) - 1)
-  const rows = await tx.sql<(StoredRow & { step: number })[]>`
+  const query = tx.sql<StoredRow[]>`
     with recursive walk(step, at) as (
       select 0, '' collate "C"
       union all
@@ -99,9 +121,9 @@ export async function rowsAtRanks(tx: Tx, head: Head, ranks: number[]): Promise<
         order by ${links.position} offset (${skips}::int[])[step + 1] limit 1)
       from walk where step < ${ranks.length}
     )
-    select step, hit.*, ${neighbours(tx, head)} from walk cross join lateral (
+    select (${ranks}::int[])[step] as rank, hit.*, ${neighbours(tx, head)} from walk cross join lateral (
       select ${rowColumns(tx)} ${inOrder(tx, head)} and ${links.position} = at order by ${links.position} limit 1) hit`
-  return rows.map((row) => ({ ...toRow(row), rank: ranks[row.step - 1] }))
+  return fetchRows(tx, query, ranks.length)
 }
 
 /** For each of these ascending positions, how many links stand between it and the one before. */

@@ -1,10 +1,12 @@
 import { type Db, usingIndexes } from '../../db/connection.js'
 import { collections, links } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
-import { readDeltas, versionExpired } from '../history/deltas.js'
+import { versionExpired } from '../history/deltas.js'
 import type { Head } from '../records.js'
-import { type Filter, filterSql, matches, NO_FILTER } from './filter.js'
+import { type Filter, filterSql, NO_FILTER } from './filter.js'
 import { byPosition, rowColumns, type StoredRow, toRow } from './link-rows.js'
+import { ReplacedRows } from './replaced-rows.js'
+import { costOfRows } from './stored-link.js'
 
 /** Small enough that a page is garbage before the collector would move it to the old heap. */
 const PAGE_SIZE = 500
@@ -14,22 +16,15 @@ export interface ReadOptions {
   filter?: Filter
   /** Start after this position. */
   after?: string
-  pageSize?: number
+  /** Stop after this many links. */
+  most?: number
 }
 
-/**
- * The links of one version, in order, a page at a time. No transaction stays open for a slow reader: rows written
- * since that version are passed over, and the rows that they replaced are taken from history.
- */
-export async function* readDocument(db: Db, head: Head, options: ReadOptions = {}): AsyncGenerator<Row[]> {
-  const { version = head.version, filter = NO_FILTER, pageSize = PAGE_SIZE } = options
-  let after = options.after ?? ''
-  let replaced: Row[] = []
-  for (let accountedFor = version, isLast = false; !isLast; ) {
-    // One statement, so that the page and the version number are of one moment.
-    const found = await usingIndexes(
-      db,
-      db.sql<(StoredRow & { latest: number })[]>`
+/** The present links that are as old as `version`, and the latest version. One statement, so both are of one moment. */
+async function readPage(db: Db, head: Head, { version, filter, after }: Required<ReadOptions>, pageSize: number) {
+  const found = await usingIndexes(
+    db,
+    db.sql<(StoredRow & { latest: number })[]>`
         select ${collections.version} as latest, page.* from ${collections} left join lateral (
           select ${rowColumns(db)} from ${links}
           where ${links.collection} = ${head.pk} and ${links.position} > '' and ${links.position} > ${after}
@@ -37,32 +32,62 @@ export async function* readDocument(db: Db, head: Head, options: ReadOptions = {
           order by ${links.position} limit ${pageSize}
         ) page on true
         where ${collections.pk} = ${head.pk} and not ${collections.deleted}`,
-    )
-    if (!found[0]) throw versionExpired(version)
-    const { latest } = found[0]
-    if (latest > accountedFor) {
-      const out = (await readDeltas(db, head, accountedFor, latest)).flatMap(({ rowsOut }) => rowsOut)
-      const wanted = out.filter((row) => row.version <= version && row.position > after && matches(filter, row))
-      replaced = replaced.concat(wanted).sort((a, b) => byPosition(b, a))
-      accountedFor = latest
-    }
-    // Taken out of the result, which outlives this page in the driver and would carry its rows into the old heap.
-    const page = found[0].position === null ? [] : found.splice(0).map(toRow)
-    isLast = page.length < pageSize
-    after = page.at(-1)?.position ?? after
-    const due = replaced.splice(isLast ? 0 : replaced.findLastIndex((row) => row.position > after) + 1)
-    const rows = due.length ? page.concat(due).sort(byPosition) : page
-    for (let start = 0; start < rows.length; start += PAGE_SIZE) yield rows.slice(start, start + PAGE_SIZE)
-  }
+  )
+  if (!found[0]) throw versionExpired(version)
+  const { latest } = found[0]
+  // Taken out of the result, which outlives this page in the driver and would carry its rows into the old heap.
+  const page = found[0].position === null ? [] : found.splice(0).map(toRow)
+  db.memory.take(costOfRows(page))
+  return { page, latest }
 }
 
-export async function readRows(
-  db: Db,
-  head: Head,
-  options?: ReadOptions,
-  most = Number.POSITIVE_INFINITY,
-): Promise<Row[]> {
+/**
+ * The links of one version, in order, a page at a time. No transaction stays open for a slow reader: rows written
+ * since that version are passed over, and the rows that they replaced are taken from history. A page's memory is given
+ * back when the next is asked for.
+ */
+export async function* readDocument(db: Db, head: Head, options: ReadOptions = {}): AsyncGenerator<Row[]> {
+  const { version = head.version, filter = NO_FILTER, most = Number.POSITIVE_INFINITY } = options
+  const view = { version, filter, most, after: options.after ?? '' }
+  const replaced = new ReplacedRows(db, head, view)
+  async function step(): Promise<{ rows: Row[]; end: string | undefined }> {
+    const pageSize = Math.min(PAGE_SIZE, view.most)
+    const { page, latest } = await readPage(db, head, view, pageSize)
+    await replaced.catchUp(latest, view.after)
+    const [end] = [page[pageSize - 1]?.position, replaced.horizon].filter((at) => at !== undefined).sort()
+    const beyond = page.splice(page.findLastIndex(({ position }) => position <= (end ?? position)) + 1)
+    db.memory.give(costOfRows(beyond))
+    const due = replaced.takeUpTo(end)
+    return { rows: due.length ? page.concat(due).sort(byPosition) : page, end }
+  }
+  for (let isLast = false; !isLast; ) {
+    const { rows, end } = await (db.isTransaction ? step() : patientStep(db, step, replaced))
+    const wanted = Math.min(rows.length, view.most)
+    for (let start = 0; start < wanted; start += PAGE_SIZE) yield rows.slice(start, Math.min(start + PAGE_SIZE, wanted))
+    db.memory.give(costOfRows(rows))
+    view.most -= wanted
+    view.after = end ?? view.after
+    isLast = end === undefined || view.most === 0
+  }
+  replaced.startOver()
+}
+
+/** An answer that is under way cannot start over as a whole, so each of its steps waits for room by itself. */
+function patientStep<T>({ memory }: Db, step: () => Promise<T>, replaced: ReplacedRows): Promise<T> {
+  let isRetry = false
+  return memory.patiently(() => {
+    if (isRetry) replaced.startOver()
+    isRetry = true
+    return step()
+  })
+}
+
+/** All the rows, to keep. */
+export async function readRows(db: Db, head: Head, options?: ReadOptions): Promise<Row[]> {
   const rows: Row[] = []
-  for await (const page of readDocument(db, head, options)) if (rows.push(...page) >= most) return rows.slice(0, most)
+  for await (const page of readDocument(db, head, options)) {
+    db.memory.take(costOfRows(page))
+    rows.push(...page)
+  }
   return rows
 }

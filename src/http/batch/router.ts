@@ -6,7 +6,7 @@ import { authorize } from '../auth.js'
 import { checkJsonBody, unwantedBody } from '../input/body.js'
 import { isDigestHeader } from '../input/digest.js'
 import { checkHeaders } from '../input/header-rules.js'
-import { parseJson, stringifyInput } from '../input/json.js'
+import { type JsonRoom, parseJson, stringifyInput } from '../input/json.js'
 import { checkMethod } from '../input/method.js'
 import { checkBody, checkParams, parseQuery } from '../input/validate.js'
 import { type Call, namedParams, type Route, routerPath } from '../route.js'
@@ -36,7 +36,7 @@ function headersOf({ headers = {} }: BatchRequestJson, route: Route): Call['head
   return Object.fromEntries(entries.filter(([name]) => HEADERS.includes(name)))
 }
 
-function bodyOf({ body }: BatchRequestJson, route: Route): Json | undefined {
+function bodyOf({ body }: BatchRequestJson, route: Route, room: JsonRoom): Json | undefined {
   if (!route.body && route.method === 'DELETE' && !/^(null|"?(\{\}|\[\])?"?)$/.test(stringifyInput(body ?? null)))
     throw unwantedBody()
   if (!route.body) return undefined
@@ -45,7 +45,7 @@ function bodyOf({ body }: BatchRequestJson, route: Route): Json | undefined {
     throw new Problem('invalid_body', 'This request needs a "body".')
   }
   // Any other string is itself the body, as a bare file reference is.
-  return typeof body === 'string' && /^\s*[[{"]/.test(body) ? parseJson(body) : (body as Json)
+  return typeof body === 'string' && /^\s*[[{"]/.test(body) ? parseJson(body, room) : (body as Json)
 }
 
 /** The `part:` references in the places of a body where a file can stand. */
@@ -65,13 +65,16 @@ export class BatchRouter {
   }
 
   /** A request that cannot run is returned as its problem, so that the others are still judged. */
-  prepare(request: Json, context: Pick<Call, 'caller' | 'urls' | 'uploads'> & { limits: Limits }): Step | Problem {
+  prepare(
+    request: Json,
+    context: Pick<Call, 'caller' | 'urls' | 'uploads'> & JsonRoom & { limits: Limits },
+  ): Step | Problem {
     try {
       checkBody(BatchRequestSchema, request, 'A request')
       const given = request as BatchRequestJson
       const { route, params, search } = this.match(given, context.urls)
       authorize(route, context.caller, params)
-      const body = bodyOf(given, route)
+      const body = bodyOf(given, route, context)
       if (body !== undefined) checkJsonBody(route.body, body, context.limits)
       const parts = context.uploads.length ? partsIn(body) : undefined
       const call = {
@@ -85,7 +88,7 @@ export class BatchRouter {
       }
       return { route, call }
     } catch (error) {
-      if (error instanceof Problem) return error
+      if (error instanceof Problem && error.status < 500) return error
       throw error
     }
   }

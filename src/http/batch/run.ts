@@ -1,20 +1,23 @@
 import type { Failure, Result } from '../../batches/batch.js'
 import { refusal } from '../../batches/refusal.js'
-import { reserveCollections } from '../../collections/records.js'
+import { atPresentVersions, reserveCollections } from '../../collections/records.js'
 import { isObject, type Json } from '../../common/json.js'
-import { piecesOf } from '../../common/long-text.js'
-import { Problem } from '../../common/problems.js'
-import { savepoint } from '../../db/connection.js'
-import { guardedRead } from '../input/preconditions.js'
+import { costOf, measureJson } from '../../common/json-cost.js'
+import { isDue, nextTurn } from '../../common/pace.js'
+import { Problem, STATUS_OF } from '../../common/problems.js'
+import { type Db, savepoint, type Tx } from '../../db/connection.js'
+import { guardedRead, preconditionIn } from '../input/preconditions.js'
 import { problemDocument } from '../output/errors.js'
-import type { Answer, WriteCall } from '../route.js'
+import type { Answer, Call, WriteCall } from '../route.js'
 import { runWrite } from '../run-write.js'
 import type { Step } from './router.js'
 
 export type Steps = readonly (Step | Problem)[]
 
 /** What the requests of one batch share. */
-export type Shared = Pick<WriteCall, 'caller' | 'urls' | 'db' | 'resources' | 'claim' | 'headers'>
+export type Shared = Pick<Call, 'caller' | 'urls' | 'db' | 'resources' | 'headers'> & Pick<WriteCall, 'claim'>
+
+export const isWrite = (step: Step | Problem): boolean => !(step instanceof Problem) && 'write' in step.route
 
 function collectionOf({ route, call }: Step): string | undefined {
   if (!route.url.startsWith('/collections')) return undefined
@@ -39,50 +42,102 @@ export function refuseIfAnyFailed(results: readonly Result[]): void {
   if (failures.size) throw refusal(labels, failures)
 }
 
-/** Runs a batch's requests in one transaction, each so that its failure undoes only itself. */
+/** A read is no reason to keep writers waiting, unless it is there to guard the batch's writes. */
+function toLock(steps: Steps): string[] {
+  const needsLock = (step: Step | Problem): boolean =>
+    isWrite(step) || (!(step instanceof Problem) && preconditionIn(step.call.headers) !== undefined)
+  return collectionsIn(steps.filter(needsLock))
+}
+
+/** Runs a batch's requests, each so that its failure undoes only itself. They share one budget of memory. */
 export class BatchRun {
   readonly deleteUrls = new Set<string>()
-  /** Answers are held in memory and stored, so what reads may add to them is bounded. */
+  /** Answers are stored, so what reads may add to them is bounded. */
   private readBudget: number
+  private hasRunOut = false
 
-  private constructor(private readonly shared: Shared) {
+  private constructor(
+    private readonly shared: Shared,
+    private readonly isAtomic: boolean,
+    /** For a batch that only reads. */
+    private readonly reader: Db | undefined,
+  ) {
     this.readBudget = shared.resources.settings.limits.jsonBytes
   }
 
-  /** Takes every collection's lock first, in the one order, whatever order the requests name them in. */
-  static async begin(shared: Shared, steps: Steps): Promise<BatchRun> {
-    await reserveCollections(shared.db, collectionsIn(steps))
-    return new BatchRun(shared)
+  /**
+   * Takes its collections' locks first, in the one order, whatever order the requests name them in. A batch that only
+   * reads takes none and needs no transaction: it sees each collection at the version that it had when the batch began.
+   */
+  static async begin(shared: Shared, steps: Steps, isAtomic = true): Promise<BatchRun> {
+    const { db, resources } = shared
+    if (!steps.some(isWrite))
+      return new BatchRun(
+        shared,
+        isAtomic,
+        await atPresentVersions(resources.database.within(db.memory), collectionsIn(steps)),
+      )
+    await reserveCollections(db as Tx, toLock(steps))
+    return new BatchRun(shared, isAtomic, undefined)
   }
 
   async run(step: Step | Problem, index: number): Promise<Result> {
-    if (step instanceof Problem) return failed(step, index)
-    const { route } = step
-    // Passed on so that an expiring upload is refused as it would be elsewhere.
-    const { 'max-days': days, 'max-downloads': downloads } = this.shared.headers
-    const headers = { ...step.call.headers, 'max-days': days, 'max-downloads': downloads }
+    const { memory } = this.shared.db
+    // Nothing will be kept, and the rest would only run out again.
+    if (this.hasRunOut && this.isAtomic) return { status: STATUS_OF.not_applied }
+    const giveBack = memory.mark()
     try {
-      return await savepoint(this.shared.db, async (db) => {
-        const call = { ...this.shared, ...step.call, headers, db, isNested: true }
-        const answer = 'read' in route ? await guardedRead(route, call) : await runWrite(route, call)
-        const body = await this.bodyOf(answer, 'read' in route)
-        for (const url of answer.deleteUrls ?? []) this.deleteUrls.add(url)
-        return { status: answer.status, headers: answer.headers ?? {}, body }
-      })
+      if (step instanceof Problem) throw step
+      return await (this.reader
+        ? this.runOn(this.reader, step, giveBack)
+        : savepoint(this.shared.db as Tx, (db) => this.runOn(db, step, giveBack)))
     } catch (error) {
-      if (error instanceof Problem && error.status < 500) return failed(error, index)
+      if (!(error instanceof Problem) || error.status >= 500) throw error
+      giveBack()
+      return this.failure(error, index)
+    }
+  }
+
+  /** A refusal with a result for each operation can itself be too much to keep. */
+  private failure(problem: Problem, index: number): Result {
+    const result = failed(problem, index)
+    this.hasRunOut ||= problem.code === 'too_much_memory'
+    try {
+      if (problem.options.members) this.shared.db.memory.take(costOf(result.body as Json))
+      return result
+    } catch (error) {
+      if (error instanceof Problem && error.status < 500) return this.failure(error, index)
       throw error
     }
   }
 
-  private async bodyOf({ json, text, stream }: Answer, isRead: boolean): Promise<Json> {
+  private async runOn(db: Db, { route, call: given }: Step, giveBack: () => void): Promise<Result> {
+    // Passed on so that an expiring upload is refused as it would be elsewhere.
+    const { 'max-days': days, 'max-downloads': downloads } = this.shared.headers
+    const headers = { ...given.headers, 'max-days': days, 'max-downloads': downloads }
+    const call = { ...this.shared, ...given, headers, db, isNested: true }
+    const answer = 'read' in route ? await guardedRead(route, call) : await runWrite(route, { ...call, db: db as Tx })
+    const text = await this.textOf(answer, 'read' in route)
+    // Only its answer outlives a request.
+    giveBack()
+    db.memory.take(measureJson(text).cost)
+    for (const url of answer.deleteUrls ?? []) this.deleteUrls.add(url)
+    return { status: answer.status, headers: answer.headers ?? {}, body: JSON.parse(text) }
+  }
+
+  private async textOf(
+    { json, text = JSON.stringify(json ?? null), stream }: Answer,
+    isRead: boolean,
+  ): Promise<string> {
     let body = ''
-    for await (const chunk of stream ?? (await piecesOf(text ?? JSON.stringify(json ?? null)))) {
+    for await (const chunk of stream ?? (typeof text === 'string' ? [text] : text)) {
+      this.shared.db.memory.take(chunk.length)
       body += chunk
       if (isRead && body.length > this.readBudget)
         throw new Problem('body_too_large', "This batch's reads return too much. Use limit, or read outside the batch.")
+      if (isDue()) await nextTurn()
     }
     if (isRead) this.readBudget -= body.length
-    return JSON.parse(body)
+    return body
   }
 }

@@ -1,8 +1,21 @@
-import type { Batch, Result } from '../../batches/batch.js'
-import { countJobs, dropJob, JOBS_TOPIC, type Job, reportProgress, saveOutcome, takeJob } from '../../batches/jobs.js'
-import { findBatch } from '../../batches/store.js'
+import type { BatchHead, Result } from '../../batches/batch.js'
+import {
+  beginAttempt,
+  countJobs,
+  dropJob,
+  excuseAttempt,
+  JOBS_TOPIC,
+  type Job,
+  type Outcome,
+  reportProgress,
+  saveOutcome,
+  takeJob,
+} from '../../batches/jobs.js'
+import { findBatch, type StoredBatch, withResults } from '../../batches/store.js'
+import { measureJson } from '../../common/json-cost.js'
+import { Budget, NoRoom } from '../../common/memory.js'
 import { mapPaced } from '../../common/pace.js'
-import type { Problem } from '../../common/problems.js'
+import { Problem } from '../../common/problems.js'
 import { repeat } from '../../common/repeat.js'
 import { savepoint, type Tx } from '../../db/connection.js'
 import { sqlState } from '../../db/errors.js'
@@ -23,14 +36,22 @@ const SLICE_MS = 500
 class Interrupted extends Error {}
 
 /** Runs the requests that have no result yet: all of an atomic batch, or a slice of an independent one. */
-async function advance(resources: Resources, db: Tx, job: Job, batch: Batch, stopping: AbortSignal): Promise<Batch> {
+async function advance(
+  resources: Resources,
+  db: Tx,
+  job: Job,
+  batch: StoredBatch,
+  stopping: AbortSignal,
+): Promise<Outcome> {
+  const { memory } = db
+  memory.take(measureJson(job.payload).cost)
   const { requests, uploads, headers, base, origin }: JobPayload = JSON.parse(job.payload)
   const { database, settings } = resources
   const urls = new Urls(base, origin, resources)
   const caller = await currentCaller(db, batch.owner)
-  const results = [...batch.results]
+  const { results } = await withResults(db, batch)
   const steps = await mapPaced(requests.slice(results.length), (request) =>
-    batchRouter.prepare(request, { caller, urls, uploads, limits: settings.limits }),
+    batchRouter.prepare(request, { caller, urls, uploads, memory, limits: settings.limits }),
   )
   let isCancelled = false
   const progress = repeat(
@@ -42,7 +63,11 @@ async function advance(resources: Resources, db: Tx, job: Job, batch: Batch, sto
     () => {},
   )
   try {
-    const run = await BatchRun.begin({ caller, urls, db, resources, headers, claim: batch.id }, steps)
+    const run = await BatchRun.begin(
+      { caller, urls, db, resources, headers, claim: batch.id },
+      steps,
+      batch.summary.atomic,
+    )
     const started = Date.now()
     for (const step of steps) {
       if (isCancelled || stopping.aborted) throw new Interrupted()
@@ -55,67 +80,96 @@ async function advance(resources: Resources, db: Tx, job: Job, batch: Batch, sto
       took: batch.summary.took + Date.now() - started,
       errors: results.some(({ error }) => error),
     }
-    return {
-      ...batch,
-      status: results.length < requests.length ? 'running' : 'committed',
-      done: results.length,
-      summary,
-      results,
-    }
+    return { id: batch.id, status: results.length < requests.length ? 'running' : 'committed', summary, results }
   } finally {
     await progress.stop()
   }
 }
 
-function asFailed(batch: Batch, { code, detail, options }: Problem): Batch {
-  const results = (options.members?.results as Result[] | undefined) ?? batch.results
-  return {
-    ...batch,
-    status: 'failed',
-    done: results.length,
-    results,
-    summary: { ...batch.summary, errors: true, error: { code, detail } },
-  }
+function asFailed({ id, summary }: BatchHead, { code, detail, options }: Problem): Outcome {
+  const results = options.members?.results as Result[] | undefined
+  return { id, status: 'failed', results, summary: { ...summary, errors: true, error: { code, detail } } }
 }
 
-/** False when there is no job to take. */
-async function workOnce(
-  resources: Resources,
-  tx: Tx,
-  stopping: AbortSignal,
-  onFault: (error: unknown) => void,
-): Promise<boolean> {
-  const job = await takeJob(tx)
-  if (!job) return false
-  const isWanted = await reportProgress(resources.database, job.batch, 0)
-  const batch = isWanted ? await findBatch(tx, job.batch, resources.settings.retention.batches) : undefined
-  const outcome =
-    batch &&
-    (await savepoint(tx, (db) => advance(resources, db, job, batch, stopping)).catch((error) => {
+function keptKilling(attempts: number): Problem {
+  const detail = `An instance died each of the last ${attempts} times that it ran this batch, so it is not tried again (SHEAF_BATCH_ATTEMPTS). Only requests that have a result took effect. Send the rest in smaller batches.`
+  return new Problem('internal_error', detail)
+}
+
+class Worker {
+  /** Batches whose attempt has been counted, though this instance lives. */
+  private readonly toExcuse = new Set<string>()
+
+  constructor(
+    private readonly resources: Resources,
+    private readonly onFault: (error: unknown) => void,
+  ) {}
+
+  async drain(stopping: AbortSignal): Promise<void> {
+    const { database, memory: pools } = this.resources
+    await this.excuse()
+    for (let hasWork = (await countJobs(database)) > 0; hasWork && !stopping.aborted; ) {
+      const memory = new Budget(pools.heap)
+      const attempt = (): Promise<boolean> =>
+        database
+          .within(memory)
+          .transaction((tx) => this.workOnce(tx, stopping))
+          .finally(() => this.excuse())
+      try {
+        hasWork = await memory.patiently(attempt)
+      } catch (error) {
+        if (!(error instanceof Interrupted || error instanceof NoRoom)) throw error
+        hasWork = error instanceof Interrupted
+      } finally {
+        memory.close()
+      }
+    }
+  }
+
+  /** If the database is away, that is left for the next time. */
+  private async excuse(): Promise<void> {
+    for (const id of this.toExcuse)
+      await excuseAttempt(this.resources.database, id).then(() => this.toExcuse.delete(id))
+  }
+
+  /** False when there is no job to take. */
+  private async workOnce(tx: Tx, stopping: AbortSignal): Promise<boolean> {
+    const { database, settings } = this.resources
+    await this.excuse()
+    const job = await takeJob(tx)
+    if (!job) return false
+    const attempts = await beginAttempt(database, job.batch)
+    if (attempts) this.toExcuse.add(job.batch)
+    const batch = attempts ? await findBatch(tx, job.batch, settings.retention.batches) : undefined
+    const hasKilled = (attempts ?? 0) > settings.batchAttempts
+    const outcome =
+      batch &&
+      (hasKilled ? asFailed(batch, keptKilling(settings.batchAttempts)) : await this.run(tx, job, batch, stopping))
+    if (outcome && !(await saveOutcome(tx, outcome))) throw new Interrupted()
+    if (outcome?.status !== 'running') await dropJob(tx, job)
+    this.toExcuse.delete(job.batch)
+    return true
+  }
+
+  private run(tx: Tx, job: Job, batch: StoredBatch, stopping: AbortSignal): Promise<Outcome> {
+    return savepoint(tx, (db) => advance(this.resources, db, job, batch, stopping)).catch((error) => {
       const problem = toProblem(error)
       // An outage passes, and the job is taken again. A fault of Sheaf's, or a statement too slow, would only repeat.
       if (error instanceof Interrupted || (problem.status > 500 && sqlState(error) !== 'QUERY_TIMEOUT')) throw error
-      if (problem.status === 500) onFault(error)
+      if (problem.status === 500) this.onFault(error)
       return asFailed(batch, problem)
-    }))
-  if (outcome && !(await saveOutcome(tx, outcome))) throw new Interrupted()
-  if (outcome?.status !== 'running') await dropJob(tx, job)
-  return true
+    })
+  }
 }
 
 /** Works on the queue until the function that it returns is called. */
 export function startBatchWorkers(resources: Resources, onError: (error: unknown) => void): () => Promise<unknown> {
   const { database, settings } = resources
-  const drain = async (stopping: AbortSignal): Promise<void> => {
-    for (let hasWork = (await countJobs(database)) > 0; hasWork && !stopping.aborted; )
-      hasWork = await database
-        .transaction((tx) => workOnce(resources, tx, stopping, onError))
-        .catch((error) => error instanceof Interrupted || Promise.reject(error))
-  }
   // Two, so that one long batch does not hold up all others, unless that would leave requests no connection.
-  const workers = Array.from({ length: settings.databaseConnections < 8 ? 1 : 2 }, () =>
-    repeat(drain, POLL_MS, onError),
-  )
+  const workers = Array.from({ length: settings.databaseConnections < 8 ? 1 : 2 }, () => {
+    const worker = new Worker(resources, onError)
+    return repeat((stopping) => worker.drain(stopping), POLL_MS, onError)
+  })
   for (const { wake } of workers) database.announcements.subscribe(JOBS_TOPIC, wake)
   return () => Promise.all(workers.map(({ stop }) => stop()))
 }

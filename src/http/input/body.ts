@@ -78,6 +78,12 @@ export function checkJsonBody(spec: BodySpec | undefined, body: unknown, limits:
 type Read = Pick<Call, 'body' | 'uploads' | 'query'>
 type Chunks = AsyncIterable<Uint8Array>
 
+const roomFor = ({ resources, db }: Call) => ({
+  limits: resources.settings.limits,
+  memory: db.memory,
+  arrivals: resources.memory.arrivals,
+})
+
 /** Mail and saved pages are multipart files. Anything else that opens with a part is a form under another type. */
 async function refusingEnvelope(source: Chunks, name: string, type: string): Promise<Chunks> {
   if (!type.startsWith('multipart/') || /\.(eml|mht|mhtml|mime?)$/i.test(name)) return source
@@ -102,7 +108,13 @@ async function readForm(route: Route, call: Call, chunks: Chunks, intake: Intake
   const { limits } = call.resources.settings
   const { multipart, raw } = route.body as BodySpec
   const jsonPart = multipart?.jsonPart
-  const options = { intake, limits, jsonPart, fileName: raw?.(call), editsLinks: route.url.startsWith('/collections/') }
+  const options = {
+    ...roomFor(call),
+    intake,
+    jsonPart,
+    fileName: raw?.(call),
+    editsLinks: route.url.startsWith('/collections/'),
+  }
   const { body, uploads, fields } = await readMultipart(chunks, call.headers['content-type'] as string, options)
   const query = applyFields(fields, { ...call, uploads, takes: Object.keys(route.query?.properties ?? {}) })
   if (jsonPart !== undefined) checkJsonBody(route.body, body, limits)
@@ -112,10 +124,11 @@ async function readForm(route: Route, call: Call, chunks: Chunks, intake: Intake
   return { query, body, uploads: multipart ? uploads : uploads.map((upload) => ({ ...upload, field: '' })) }
 }
 
-async function readDocument({ body: spec }: Route, { headers, query, resources }: Call, chunks: Chunks): Promise<Read> {
+async function readDocument({ body: spec }: Route, call: Call, chunks: Chunks): Promise<Read> {
+  const { headers, query, resources } = call
   const { limits } = resources.settings
   if (Number(headers['content-length']) > limits.jsonBytes) throw bodyTooLarge(limits.jsonBytes)
-  const body = await readJson(chunks, limits, parseParameters(headers['content-type']).parameters.get('charset'))
+  const body = await readJson(chunks, roomFor(call), parseParameters(headers['content-type']).parameters.get('charset'))
   checkJsonBody(spec, body, limits)
   return { query, body, uploads: [] }
 }

@@ -1,7 +1,9 @@
 import { isUtf8 } from 'node:buffer'
 import { decodeStrictly, markedCharset } from '../../common/decode.js'
-import { type Json, roughSize } from '../../common/json.js'
+import type { Json } from '../../common/json.js'
+import { measureJson } from '../../common/json-cost.js'
 import { SHORT_TEXT } from '../../common/long-text.js'
+import { Budget, type MemoryPool } from '../../common/memory.js'
 import { inOneGo } from '../../common/pace.js'
 import { Problem, quote } from '../../common/problems.js'
 import type { Limits } from '../../server/settings.js'
@@ -44,7 +46,30 @@ function brokenJson(text: string): Problem {
   )
 }
 
-export function parseJson(text: string): Json {
+type JsonLimits = Pick<Limits, 'jsonBytes' | 'jsonValues' | 'jsonDepth'>
+
+export interface JsonRoom {
+  limits: JsonLimits
+  /** For what is parsed. */
+  memory: Budget
+  /** For the bytes until then. */
+  arrivals?: MemoryPool
+}
+
+/** A patch comes to need about this many times what its JSON does. */
+const LIKELY_GROWTH = 3
+const CHUNKS_BEFORE_JOINING = 256
+
+/** What it will take once parsed. Past a limit it is refused, at the cost of a look at its start. */
+function checkedCost(text: string, { jsonValues, jsonDepth }: JsonLimits): number {
+  const { values, depth, cost } = measureJson(text, jsonValues, jsonDepth)
+  if (depth > jsonDepth) throw new Problem('invalid_meta', `The JSON nests more than ${jsonDepth} levels deep.`)
+  if (values > jsonValues)
+    throw new Problem('body_too_large', `The JSON has more than ${jsonValues} values. Split the request.`)
+  return cost
+}
+
+function parse(text: string): Json {
   try {
     return JSON.parse(text)
   } catch {
@@ -52,29 +77,45 @@ export function parseJson(text: string): Json {
   }
 }
 
-export async function readJson(
-  source: AsyncIterable<Uint8Array>,
-  { jsonBytes }: Pick<Limits, 'jsonBytes'>,
-  charset?: string,
-): Promise<Json> {
-  const chunks: Uint8Array[] = []
+export function parseJson(text: string, { limits, memory }: JsonRoom): Json {
+  memory.take(checkedCost(text, limits))
+  return parse(text)
+}
+
+async function gather(source: AsyncIterable<Uint8Array>, maxBytes: number, held: Budget): Promise<Uint8Array[]> {
+  const [joined, chunks]: [Uint8Array[], Uint8Array[]] = [[], []]
   let size = 0
   for await (const chunk of source) {
     size += chunk.length
-    if (size > jsonBytes) throw bodyTooLarge(jsonBytes)
-    chunks.push(chunk)
+    if (size > maxBytes) throw bodyTooLarge(maxBytes)
+    await held.waitFor(chunk.length)
+    held.take(chunk.length)
+    // A body that drips would cost far more in chunks than in bytes.
+    if (chunks.push(chunk) >= CHUNKS_BEFORE_JOINING) joined.push(Buffer.concat(chunks.splice(0)))
   }
-  const parse = (): Json => parseJson(decode(Buffer.concat(chunks), charset))
-  return size > SHORT_TEXT ? inOneGo(parse) : parse()
+  return joined.concat(chunks)
 }
 
-/** Deeper than any limit allows, and shallow enough for `JSON.stringify`, which recurses. */
-const DEEPEST = 1100
+export async function readJson(source: AsyncIterable<Uint8Array>, room: JsonRoom, charset?: string): Promise<Json> {
+  const { limits, memory } = room
+  const held = new Budget(room.arrivals)
+  try {
+    const bytes = Buffer.concat(await gather(source, limits.jsonBytes, held))
+    // A long text is decoded twice, so that it is not in the heap while it waits for room.
+    const short = bytes.length > SHORT_TEXT ? undefined : decode(bytes, charset)
+    const step = <T>(use: (text: string) => T): T | Promise<T> =>
+      short === undefined ? inOneGo(() => use(decode(bytes, charset))) : use(short)
+    const cost = await step((text) => checkedCost(text, limits))
+    await memory.waitFor(cost, LIKELY_GROWTH * cost)
+    memory.take(cost)
+    return await step(parse)
+  } finally {
+    held.close()
+  }
+}
 
 /** Writes parsed input back as JSON, before it has been judged. */
 export function stringifyInput(input: unknown): string {
-  if (!Number.isFinite(roughSize(input as Json, DEEPEST)))
-    throw new Problem('invalid_meta', 'The JSON nests too deeply.')
   // 1e999 parses as Infinity, which would be written as null and then pass for valid.
   return JSON.stringify(input, (_, value) =>
     typeof value === 'number' && !Number.isFinite(value) ? Number.MAX_VALUE : value,

@@ -5,7 +5,7 @@ import type { Intake, Upload } from '../../files/intake.js'
 import type { Limits } from '../../server/settings.js'
 import { type Field, isOption, refuseStrayEdit } from './field-rules.js'
 import { checkHeaders, partContent, wholeFileCheck } from './header-rules.js'
-import { readJson } from './json.js'
+import { type JsonRoom, readJson } from './json.js'
 import { fileNameIn, parameterText, parseParameters } from './parameters.js'
 import { eachPart, malformed, type Part } from './parts.js'
 import { type Peeked, peek } from './peek.js'
@@ -17,7 +17,7 @@ const HEAD_BYTES = 4096
 /** JSON with no filename is a field up to this much in all, and past it a file. */
 const JSON_FIELD_BYTES = 1024 * 1024
 
-export interface FormOptions {
+export interface FormOptions extends JsonRoom {
   intake: Intake
   limits: Limits
   /** With this, that part is the JSON body and every other part is a file. */
@@ -101,7 +101,7 @@ class FormReader {
 
   private async readBody({ field, chunks, charset }: NamedPart): Promise<void> {
     if (this.bodies.push(null) > 1) throw new Problem('invalid_multipart', `Send only one part named ${quote(field)}.`)
-    this.bodies[0] = await readJson(chunks, this.options.limits, charset)
+    this.bodies[0] = await readJson(chunks, this.options, charset)
   }
 
   private async readOther(part: NamedPart, isTopLevel: boolean): Promise<void> {

@@ -2,7 +2,6 @@ import { once } from 'node:events'
 import { PassThrough, type Readable } from 'node:stream'
 import { followVersions } from '../../collections/history/feed.js'
 import { collectionNotFound, type Head } from '../../collections/records.js'
-import { stringifyPaced } from '../../common/long-text.js'
 import { seesCollection } from '../../keys/access.js'
 import { requireKey } from '../auth.js'
 import type { Call } from '../route.js'
@@ -17,7 +16,8 @@ async function* events(
   since: number | undefined,
   signal: AbortSignal,
 ): AsyncGenerator<string> {
-  const { database, settings } = call.resources
+  const { settings } = call.resources
+  const database = call.resources.database.within(call.db.memory)
   // A feed outlives the check that opened it, and must end when its key does.
   const checkAccess = async (): Promise<void> => {
     if (!seesCollection(await requireKey(call.resources, call.headers), head.id)) throw collectionNotFound(head.id)
@@ -27,7 +27,9 @@ async function* events(
   try {
     const options = { since: since ?? head.version, idleMs: settings.feedHeartbeatSeconds * 1000, signal, checkAccess }
     for await (const next of followVersions(database, head, options))
-      yield next ? `id: ${next.version}\ndata: ${await stringifyPaced(next.patch)}\n\n` : ': heartbeat\n\n'
+      if (!next) yield ': heartbeat\n\n'
+      else if (next.patch.length === 1) yield `id: ${next.version}\ndata: ${next.patch[0]}\n\n`
+      else yield* [`id: ${next.version}\ndata: `, ...next.patch, '\n\n']
   } catch (error) {
     const problem = toProblem(error)
     if (problem.status >= 500) throw error

@@ -1,4 +1,4 @@
-import { type Batch, type Result, type TakenFile, UNFINISHED } from '../../batches/batch.js'
+import { type Batch, type BatchHead, type Result, type TakenFile, UNFINISHED } from '../../batches/batch.js'
 import type { Collection } from '../../collections/records.js'
 import { type Convert, joinIfShort, jsonPieces, type Text } from '../../common/long-text.js'
 import { eachPaced } from '../../common/pace.js'
@@ -56,15 +56,15 @@ function presentUnmade({ name, type, size, sha256 }: FileRecord): ResultJson['fi
 }
 
 /** Reading a batch again must not renew its signed URLs: the key may since have lost sight of the files. */
-function asOf({ caller, urls }: Viewer, { createdAt, summary }: Batch): Viewer {
+function asOf({ caller, urls }: Viewer, { createdAt, summary }: BatchHead): Viewer {
   return { caller, urls, signedAt: Date.parse(createdAt) + summary.took }
 }
 
-export function presentResult(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
+export function presentResult(viewer: Viewer, batch: BatchHead, result: Result, index: number): ResultJson {
   return resultFor(asOf(viewer, batch), batch, result, index)
 }
 
-function resultFor(viewer: Viewer, batch: Batch, result: Result, index: number): ResultJson {
+function resultFor(viewer: Viewer, batch: BatchHead, result: Result, index: number): ResultJson {
   const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error, headers, body } =
     result
   const isDry = batch.status === 'checked'
@@ -98,7 +98,7 @@ function resultFor(viewer: Viewer, batch: Batch, result: Result, index: number):
   }
 }
 
-export function presentSummary({ urls }: Viewer, batch: Omit<Batch, 'results'>): Omit<BatchJson, 'results'> {
+export function presentSummary({ urls }: Viewer, batch: BatchHead): Omit<BatchJson, 'results'> {
   const {
     id,
     status,

@@ -1,7 +1,16 @@
 import { Type } from '@sinclair/typebox'
 import type { Batch } from '../../batches/batch.js'
 import { cancelBatch } from '../../batches/jobs.js'
-import { batchNotFound, findBatch, getBatch, listBatches } from '../../batches/store.js'
+import {
+  batchNotFound,
+  findBatch,
+  findResult,
+  getBatch,
+  listBatches,
+  type StoredBatch,
+  steadily,
+  withResults,
+} from '../../batches/store.js'
 import { Problem } from '../../common/problems.js'
 import { NOBODY } from '../../keys/caller.js'
 import { currentCaller } from '../../keys/store.js'
@@ -14,15 +23,19 @@ import { type Answer, type Call, route } from '../route.js'
 import { BatchListQuery, BatchParams, BatchSchema, BatchSummarySchema, ResultSchema } from '../schemas/batch.js'
 import { count, HtmlPage, optional, pageHeaders, text } from '../schemas/common.js'
 
-function ownBatch({ db, caller, params, resources }: Call<{ id: string }>): Promise<Batch> {
+function ownBatch({ db, caller, params, resources }: Call<{ id: string }>): Promise<StoredBatch> {
   return getBatch(db, caller, params.id, resources.settings.retention.batches)
 }
+
+const wholeBatch = (call: Call<{ id: string }>): Promise<Batch> =>
+  steadily(call.db, async (db) => withResults(db, await ownBatch({ ...call, db })))
 
 /** A signed URL shows the batch as the key that made it sees it. */
 async function signedBatch(call: Call<{ id: string }>): Promise<Answer> {
   const batch = await findBatch(call.db, call.params.id, call.resources.settings.retention.batches)
   if (!batch) throw batchNotFound(call.params.id)
-  return batchOrPage({ ...call, caller: await currentCaller(call.db, batch.owner) }, batch, 200)
+  const asOwner = { ...call, caller: await currentCaller(call.db, batch.owner) }
+  return batchOrPage(asOwner, await wholeBatch(asOwner), 200)
 }
 
 export const batchRoutes = [
@@ -63,7 +76,7 @@ export const batchRoutes = [
       const { signature } = call.query
       const isSigned = call.urls.isSigned(`batch ${call.params.id}`, signature)
       if (!isSigned && call.caller === NOBODY) throw unauthorized(call.headers, signature)
-      const answer = await (isSigned ? signedBatch(call) : batchOrPage(call, await ownBatch(call), 200))
+      const answer = await (isSigned ? signedBatch(call) : batchOrPage(call, await wholeBatch(call), 200))
       return { ...answer, deleteUrls: undefined }
     },
   }),
@@ -76,13 +89,14 @@ export const batchRoutes = [
     access: 'read',
     params: Type.Object({ ...BatchParams.properties, index: count('From 0.') }),
     responses: { 200: { description: 'The result.', json: ResultSchema } },
-    async read(call) {
-      const { index } = call.params
-      const batch = await ownBatch(call)
-      const result = batch.results[index]
-      if (result) return { status: 200, json: presentResult(call, batch, result, index) }
-      throw new Problem('result_not_found', `This batch is ${batch.status}, and has ${batch.results.length} results.`)
-    },
+    read: (call) =>
+      steadily(call.db, async (db) => {
+        const { index } = call.params
+        const batch = await ownBatch({ ...call, db })
+        const { result, count } = await findResult(db, batch, index)
+        if (result) return { status: 200, json: presentResult(call, batch, result, index) }
+        throw new Problem('result_not_found', `This batch is ${batch.status}, and has ${count} results.`)
+      }),
   }),
   route({
     method: 'POST',
@@ -98,7 +112,7 @@ export const batchRoutes = [
     async write(call) {
       const isCancelled = await cancelBatch(call.db, (await ownBatch(call)).id)
       const batch = await ownBatch(call)
-      if (isCancelled) return { status: 200, ...(await presentBatch(call, batch)) }
+      if (isCancelled) return { status: 200, ...(await presentBatch(call, await withResults(call.db, batch))) }
       throw new Problem('batch_complete', `This batch has already ended: it is ${batch.status}.`)
     },
   }),

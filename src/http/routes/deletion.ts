@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { deleteFiles } from '../../collections/commit/delete-files.js'
 import { counted } from '../../common/counted.js'
-import { findFiles, linksTo } from '../../files/lookup.js'
+import { countLinks, findFiles } from '../../files/lookup.js'
 import { fileNotFound, findDownloadable, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { findKey } from '../../keys/store.js'
@@ -107,7 +107,7 @@ export const deletionRoutes: Route[] = [
     async read(call) {
       const power = powerOf(call)
       const file = await getFile(call.db, ROOT, call.params.id)
-      const links = (await linksTo(call.db, [file.id])).length
+      const { count: links } = await countLinks(call.db, [file.id])
       const subject = html`<p><strong>${file.name}</strong> (${counted(file.size, 'byte')}) has ${counted(links, 'link')} in collections.</p>`
       if (links && power === 'if-spare')
         return page(

@@ -2,9 +2,14 @@ import { Type } from '@sinclair/typebox'
 import { requireVersion } from '../../collections/history/history.js'
 import { filterOf } from '../../collections/read/filter.js'
 import { readDocument, readRows } from '../../collections/read/read-document.js'
+import { costOfRows } from '../../collections/read/stored-link.js'
 import { getCollection } from '../../collections/records.js'
+import { CHARACTER } from '../../common/json-cost.js'
+import { SHORT_TEXT } from '../../common/long-text.js'
+import { CHUNK } from '../../common/pace.js'
 import { findFiles } from '../../files/lookup.js'
 import type { Row } from '../../patch/excerpt.js'
+import type { Link } from '../../patch/link.js'
 import { asksFor, isBrowser, preference } from '../input/headers.js'
 import { checkPreconditions } from '../input/preconditions.js'
 import { DEFAULT_LIMIT, nextLink, readCursor } from '../output/paging.js'
@@ -31,27 +36,44 @@ interface View {
   isLinkedData: boolean
 }
 
-async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], view: View): Promise<LinkViewJson[]> {
-  const links = rows.map(({ link }) => link)
-  if (!view.isExpanded && !view.isLinkedData) return links
-  const found = view.isExpanded ? await findFiles(db, caller, [...new Set(links.map(({ file }) => file))]) : []
+/** The links as JSON, without brackets. One at a time, so that only one `meta` need be parsed. */
+async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], view: View): Promise<string> {
+  const found = view.isExpanded ? await findFiles(db, caller, [...new Set(rows.map(({ link }) => link.file))]) : []
   const details = new Map(
     found.map((file) => [file.id, { size: file.size, type: file.type, sha256: file.sha256, url: urls.download(file) }]),
   )
-  return links.map((link) => ({
+  const shown = (link: Link): LinkViewJson => ({
     ...(view.isLinkedData && { '@context': CONTEXT, '@id': urls.file(link.file) }),
     ...link,
     details: details.get(link.file),
-  }))
+  })
+  const isPlain = !view.isExpanded && !view.isLinkedData
+  return isPlain
+    ? JSON.stringify(rows.map(({ link }) => link)).slice(1, -1)
+    : rows.map(({ link }) => JSON.stringify(shown(link))).join()
 }
 
-async function* asJsonArray(call: Call<unknown>, pages: AsyncIterable<Row[]>, view: View): AsyncGenerator<string> {
+async function* asJsonArray(
+  call: Call<unknown>,
+  pages: AsyncIterable<Row[]> | Row[][],
+  view: View,
+): AsyncGenerator<string> {
   let separator = '['
   for await (const rows of pages) {
-    yield separator + JSON.stringify(await presentRows(call, rows, view)).slice(1, -1)
+    yield separator + (await presentRows(call, rows, view))
     separator = ','
   }
   yield separator === '[' ? '[]' : ']'
+}
+
+/** Reads the first page before the answer begins, while a failure can still have its status. */
+async function begun({ method }: Call<unknown>, pages: AsyncGenerator<Row[]>): Promise<AsyncIterable<Row[]>> {
+  if (method === 'HEAD') return pages
+  const first = await pages.next()
+  return (async function* () {
+    if (!first.done) yield first.value
+    yield* pages
+  })()
 }
 
 const Document = Type.Array(LinkViewSchema)
@@ -112,12 +134,22 @@ export const documentRoutes = [
       if (isPreferred) Object.assign(headers, { 'preference-applied': 'return=representation' })
       if (view.isLinkedData) Object.assign(headers, { 'content-type': JSON_LD })
       if (!limit)
-        return { status: 200, headers, stream: asJsonArray(call, readDocument(db, head, { version, filter }), view) }
+        return {
+          status: 200,
+          headers,
+          stream: asJsonArray(call, await begun(call, readDocument(db, head, { version, filter })), view),
+        }
 
-      const rows = await readRows(db, head, { version, filter, after, pageSize: limit + 1 }, limit + 1)
+      const rows = await readRows(db, head, { version, filter, after, most: limit + 1 })
       const last = rows.length > limit ? rows[limit - 1] : undefined
       if (last) Object.assign(headers, nextLink(call, `/collections/${head.id}/files`, `${version} ${last.position}`))
-      return { status: 200, headers, json: await presentRows(call, rows.slice(0, limit), view) }
+      const shown = rows.slice(0, limit)
+      if (costOfRows(shown) <= SHORT_TEXT * CHARACTER)
+        return { status: 200, headers, text: `[${await presentRows(call, shown, view)}]` }
+      const pages = Array.from({ length: Math.ceil(shown.length / CHUNK) }, (_, n) =>
+        shown.slice(n * CHUNK, (n + 1) * CHUNK),
+      )
+      return { status: 200, headers, stream: asJsonArray(call, pages, view) }
     },
   }),
 ]

@@ -1,9 +1,10 @@
 import { Type } from '@sinclair/typebox'
-import { listVersions, patchSince, requireVersion } from '../../collections/history/history.js'
+import { type PatchText, patchSince } from '../../collections/history/changes.js'
+import { listVersions, requireVersion } from '../../collections/history/history.js'
 import { revertEdit } from '../../collections/history/revert.js'
 import { getCollection } from '../../collections/records.js'
-import { stringifyPaced } from '../../common/long-text.js'
 import { Problem } from '../../common/problems.js'
+import type { Db } from '../../db/connection.js'
 import { asksFor } from '../input/headers.js'
 import { writeContext } from '../input/write-context.js'
 import { eventStream } from '../output/event-stream.js'
@@ -31,6 +32,19 @@ async function openFeed(call: Call<{ id: string }, { since?: number }>): Promise
     headers: { 'content-type': EVENTS, 'cache-control': 'no-store, no-transform', 'x-accel-buffering': 'no' },
     stream: call.method === 'HEAD' ? undefined : eventStream(call, head, since),
   }
+}
+
+async function readChanges(call: Call<{ id: string }>, since: number): Promise<{ version: number; patch: PatchText }> {
+  const { db, params, resources } = call
+  const read = async (moment: Db) => {
+    const head = await getCollection(moment, params.id)
+    await requireVersion(moment, head, since, resources.settings.retention.history)
+    return { version: head.version, patch: await patchSince(moment, head, since) }
+  }
+  const changes = await db.atOneMoment(read)
+  // A batch's transaction sees one moment only of the collections that it writes to.
+  if (!db.isTransaction || (await getCollection(db, params.id)).version === changes.version) return changes
+  return resources.database.within(db.memory).atOneMoment(read)
 }
 
 export const historyRoutes = [
@@ -87,15 +101,15 @@ export const historyRoutes = [
       if (asksFor(call.headers, EVENTS)) return openFeed(call)
       const { since } = call.query
       if (since === undefined) throw new Problem('invalid_query', 'Give since=<version>: the version that you have.')
-      const { version, patch } = await call.db.atOneMoment(async (db) => {
-        const head = await getCollection(db, call.params.id)
-        await requireVersion(db, head, since, call.resources.settings.retention.history)
-        return { version: head.version, patch: await patchSince(db, head, since) }
-      })
+      const { version, patch } = await readChanges(call, since)
       const type = asksFor(call.headers, 'application/json-patch+json') && {
         'content-type': 'application/json-patch+json',
       }
-      return { status: 200, headers: { ...versionHeaders(version), ...type }, text: await stringifyPaced(patch) }
+      return {
+        status: 200,
+        headers: { ...versionHeaders(version), ...type },
+        text: patch.length > 1 ? patch : patch[0],
+      }
     },
   }),
   route({

@@ -68,7 +68,7 @@ async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]):
 
 async function runNow(call: WriteCall<unknown>, queued: Batch, steps: Steps): Promise<Answer> {
   const { atomic } = queued.summary
-  const run = await BatchRun.begin(call, steps)
+  const run = await BatchRun.begin(call, steps, atomic)
   const results = []
   for (const [index, step] of steps.entries()) results.push(await run.run(step, index))
   if (atomic) refuseIfAnyFailed(results)
@@ -119,7 +119,7 @@ export function submitBatchRoute(router: BatchRouter): Route {
     async write(call) {
       refusePreconditions(call, 'Put it in the "headers" of the request that it guards.')
       const { atomic, requests } = readEnvelope(call)
-      const context = { ...call, limits: call.resources.settings.limits }
+      const context = { ...call, limits: call.resources.settings.limits, memory: call.db.memory }
       const steps = await mapPaced(requests, (request) => router.prepare(request, context))
       checkTogether(call, steps)
       const batch: Batch = {

@@ -18,7 +18,11 @@ export class IndexTracker {
   /** A Fenwick tree: how many links stand before each position is a sum of few entries, and cheap to change. */
   private readonly sums: Float64Array
 
-  constructor(positions: readonly string[], untouchedBefore: readonly number[], present: Iterable<Row>) {
+  constructor(
+    positions: readonly string[],
+    untouchedBefore: readonly number[],
+    present: Iterable<Pick<Row, 'position'>>,
+  ) {
     this.sums = new Float64Array(positions.length + 2)
     for (const [slot, position] of positions.entries()) {
       this.slots.set(position, slot + 1)
@@ -27,25 +31,23 @@ export class IndexTracker {
     for (const row of present) this.add(this.slotOf(row) + 1, 1)
   }
 
-  /** The patch that makes this change, which the tracker then counts as made. */
-  async follow({ rowsOut, rowsIn }: RowChange): Promise<PlainOperation[]> {
+  /** Emits the patch that makes this change, which the tracker then counts as made. */
+  async follow({ rowsOut, rowsIn }: RowChange, emit: (operation: PlainOperation) => void): Promise<void> {
     const replaced = new Map<string, Link>(rowsOut.map(({ position, link }) => [position, link]))
     const refilled = new Set(rowsIn.map(({ position }) => position))
-    const patch: PlainOperation[] = []
     await eachPaced(rowsOut, (row) => {
       if (refilled.has(row.position)) return
-      patch.push({ op: 'remove', path: `/${this.indexOf(row)}` })
+      emit({ op: 'remove', path: `/${this.indexOf(row)}` })
       this.add(this.slotOf(row) + 1, -1)
     })
     await eachPaced(rowsIn, (row) => {
       const before = replaced.get(row.position)
-      patch.push(...diffValues(`/${this.indexOf(row)}`, before, row.link))
+      for (const operation of diffValues(`/${this.indexOf(row)}`, before, row.link)) emit(operation)
       if (!before) this.add(this.slotOf(row) + 1, 1)
     })
-    return patch
   }
 
-  private slotOf({ position }: Row): number {
+  private slotOf({ position }: Pick<Row, 'position'>): number {
     return this.slots.get(position) as number
   }
 
@@ -59,15 +61,4 @@ export class IndexTracker {
     for (let slot = this.slotOf(row); slot > 0; slot -= slot & -slot) index += this.sums[slot] as number
     return index
   }
-}
-
-/** One change with the effect of them all. */
-export async function combine(changes: readonly RowChange[]): Promise<RowChange> {
-  const rowsOut: Row[] = []
-  const rowsIn = new Map<string, Row>()
-  for (const change of changes) {
-    await eachPaced(change.rowsOut, (row) => rowsIn.delete(row.position) || rowsOut.push(row))
-    await eachPaced(change.rowsIn, (row) => rowsIn.set(row.position, row))
-  }
-  return { rowsOut, rowsIn: [...rowsIn.values()] }
 }

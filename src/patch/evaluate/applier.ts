@@ -1,4 +1,5 @@
-import { clone, equal, type Json } from '../../common/json.js'
+import { equal, type Json } from '../../common/json.js'
+import { NoRoom } from '../../common/memory.js'
 import { Problem } from '../../common/problems.js'
 import type { Location, Operation } from '../operation.js'
 import { startsWith } from '../pointer.js'
@@ -41,7 +42,7 @@ export class Applier {
     try {
       return this.dispatch(operation, index)
     } catch (error) {
-      if (!(error instanceof Problem) || error.options.pointer !== undefined) throw error
+      if (!(error instanceof Problem) || error instanceof NoRoom || error.options.pointer !== undefined) throw error
       throw error.at(error.status === 422 && 'value' in operation ? '/value' : '/path')
     }
   }
@@ -100,7 +101,7 @@ export class Applier {
     const { target } = from
     const value = target ? blaming('/from', () => readAt(this.document.find(target).value, from.inner)) : this.values()
     if (this.caps.charge(value) > this.caps.linkSize) throw this.caps.tooLarge()
-    return this.writer.write('add', path, clone(value), { operation })
+    return this.writer.write('add', path, this.caps.copy(value), { operation })
   }
 
   private move({ from, path }: Of<'move' | 'copy'>, operation: number): Effect {

@@ -1,5 +1,6 @@
+import type { Budget } from '../../common/memory.js'
 import { mapPaced } from '../../common/pace.js'
-import { Problem } from '../../common/problems.js'
+import { Problem, type ProblemCode } from '../../common/problems.js'
 import { type Excerpt, type Missing, nothingMissing } from '../excerpt.js'
 import type { Operation } from '../operation.js'
 import { Applier } from './applier.js'
@@ -14,6 +15,7 @@ import type { Effect } from './writer.js'
 export interface Patch extends Rules {
   operations: readonly Operation[]
   needs: Needs
+  memory: Budget
 }
 
 export interface Evaluation {
@@ -28,18 +30,20 @@ export interface Evaluation {
 
 /** How often a refused patch is run again without its invalid links. Each run can uncover more. */
 const MAX_REPLAYS = 3
+/** These are the whole patch's, and not one operation's. */
+const STOPS_ALL: ProblemCode[] = ['patch_too_costly', 'too_much_memory', 'unavailable']
 
 async function runOnce(excerpt: Excerpt, patch: Patch, missing: Missing, absent: Failures) {
   const { operations, needs, files, limits } = patch
   const document = await WorkingDocument.of(excerpt, missing, needs.selectedFiles.size > 0)
   const shorthands = new Shorthands(document, files, needs.givenNames, limits.nameBytes)
-  const applier = new Applier(document, shorthands, files, new WorkingCaps(limits))
+  const applier = new Applier(document, shorthands, files, new WorkingCaps(limits, patch.memory))
   const misfits: Failures = new Map()
   const effects = await mapPaced(operations, (operation, index): Effect => {
     try {
       return absent.has(index) ? {} : applier.apply(operation, index)
     } catch (error) {
-      if (!(error instanceof Problem) || error.code === 'patch_too_costly') throw error
+      if (!(error instanceof Problem) || STOPS_ALL.includes(error.code)) throw error
       misfits.set(index, error)
       return {}
     }
@@ -61,7 +65,9 @@ export async function evaluate(excerpt: Excerpt, patch: Patch): Promise<Evaluati
   const invalid: Failures = new Map()
   let firstInvalid = Number.POSITIVE_INFINITY
   // An invalid link shows only at the end, yet later operations are to be judged as if it had never been written.
+  const giveBack = patch.memory.mark()
   for (let replays = 0; ; replays++) {
+    giveBack()
     const run = await runOnce(excerpt, patch, missing, invalid)
     const uncovered = [...run.invalid].filter(([index]) => !replays || index > firstInvalid)
     for (const [index, problem] of uncovered) {

@@ -1,5 +1,6 @@
 import { isObject, type Json } from '../../common/json.js'
 import type { Row } from '../excerpt.js'
+import { type Excerpt, followsGap, isWhole } from '../excerpt.js'
 import { Node } from './sequence.js'
 
 /** One operation's write to a slot, kept so that a fault in the final link can be blamed on it. */
@@ -50,6 +51,15 @@ export class Gap extends Node {
   ) {
     super(length)
   }
+}
+
+export function gapBefore(excerpt: Excerpt, index: number): Gap | undefined {
+  const row = excerpt.rows[index] as Row
+  const before = excerpt.rows[index - 1]
+  if (isWhole(excerpt) || !followsGap(row, before)) return undefined
+  const firstRank = (before?.rank ?? -1) + 1
+  // Without ranks nothing is addressed by index, so a gap's length does not matter.
+  return new Gap(row.rank === undefined ? 1 : row.rank - firstRank, firstRank, index)
 }
 
 /** Slots by name or by file. Most keys have one slot, which is then held without a set. */

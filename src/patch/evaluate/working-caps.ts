@@ -1,4 +1,6 @@
-import { type Json, roughSize } from '../../common/json.js'
+import { clone, type Json, roughSize } from '../../common/json.js'
+import { costOf } from '../../common/json-cost.js'
+import type { Budget } from '../../common/memory.js'
 import { Problem } from '../../common/problems.js'
 import type { LinkLimits } from '../link.js'
 import type { Slot } from './slot.js'
@@ -17,7 +19,10 @@ export class WorkingCaps {
   private readonly depth: number
   private budget: number
 
-  constructor(private readonly limits: PatchLimits) {
+  constructor(
+    private readonly limits: PatchLimits,
+    private readonly memory: Budget,
+  ) {
     this.linkSize = 8 * (limits.metaBytes + limits.nameBytes) + 4096
     this.depth = 4 * limits.metaDepth + 8
     this.budget = 2 * limits.jsonBytes + 256 * this.linkSize
@@ -29,6 +34,12 @@ export class WorkingCaps {
     this.budget -= Math.min(size, this.limits.jsonBytes)
     if (this.budget >= 0) return size
     throw new Problem('patch_too_costly', 'This patch copies or moves too much data. Split it, or send the values.')
+  }
+
+  /** A copy that the patch will keep. */
+  copy<T extends Json>(value: T): T {
+    this.memory.take(costOf(value))
+    return clone(value)
   }
 
   /** The size of a value that will stand `level` tokens inside a link. */

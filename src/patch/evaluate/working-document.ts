@@ -4,7 +4,7 @@ import { type Excerpt, isWhole, type Missing, type Row } from '../excerpt.js'
 import { nameKey } from '../names.js'
 import type { Target } from '../operation.js'
 import { Sequence } from './sequence.js'
-import { Gap, Slot, SlotIndex } from './slot.js'
+import { Gap, gapBefore, Slot, SlotIndex } from './slot.js'
 
 /** The document while a patch runs: loaded links as slots, and gaps for the rest. */
 export class WorkingDocument {
@@ -26,14 +26,9 @@ export class WorkingDocument {
   static async of(excerpt: Excerpt, missing: Missing, selectsFiles: boolean): Promise<WorkingDocument> {
     const document = new WorkingDocument(excerpt, missing, selectsFiles)
     const pieces: (Slot | Gap)[] = []
-    const hasGaps = !isWhole(excerpt)
     await eachPaced(excerpt.rows, (row, index) => {
-      const before = excerpt.rows[index - 1]
-      if (hasGaps && row.previous !== (before?.position ?? null)) {
-        const firstRank = (before?.rank ?? -1) + 1
-        // Without ranks nothing is addressed by index, so a gap's length does not matter.
-        pieces.push(new Gap(row.rank === undefined ? 1 : row.rank - firstRank, firstRank, index))
-      }
+      const gap = gapBefore(excerpt, index)
+      if (gap) pieces.push(gap)
       const slot = new Slot(row.link, row)
       document.index(slot, row.key)
       pieces.push(slot)

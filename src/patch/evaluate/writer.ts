@@ -1,4 +1,4 @@
-import { clone, type Json } from '../../common/json.js'
+import type { Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import { nameKey } from '../names.js'
 import type { Location, Target } from '../operation.js'
@@ -72,7 +72,7 @@ export class Writer {
     const size = this.caps.grown(slot, inner, value)
     const isFile = inner.length === 1 && inner[0] === 'file'
     const plain =
-      isFile && typeof value === 'string' ? this.shorthands.file(value, slot.text('name'), slot) : clone(value)
+      isFile && typeof value === 'string' ? this.shorthands.file(value, slot.text('name'), slot) : this.caps.copy(value)
     const before = isFile ? fileIn(slot) : undefined
     this.change(slot, inner, () => changeAt(slot.value, inner, { op: mode, value: plain }))
     slot.size = size
@@ -121,7 +121,7 @@ export class Writer {
   }
 
   private change(slot: Slot, inner: readonly string[], mutate: () => void): void {
-    if (!slot.ownsValue) slot.value = clone(slot.value)
+    if (!slot.ownsValue) slot.value = this.caps.copy(slot.value)
     slot.ownsValue = true
     if (inner[0] === 'meta') mutate()
     else this.document.reindexing(slot, mutate)

@@ -20,6 +20,8 @@ export interface Merge {
 
 export interface MergeOptions {
   moved?: MovedLinks
+  /** How many more links all three documents have, which neither side touched. */
+  leftOut?: number
   choose?: (conflict: Conflict) => Side | undefined
 }
 
@@ -59,7 +61,7 @@ export async function merge(
   base: readonly Link[],
   theirs: readonly Link[],
   yours: readonly Link[],
-  { moved = new Set(), choose }: MergeOptions = {},
+  { moved = new Set(), leftOut = 0, choose }: MergeOptions = {},
 ): Promise<Merge> {
   const { all, inOrder } = await trackLinks(base, { theirs, yours })
   const conflicts = new Map<string, Conflict>()
@@ -72,7 +74,7 @@ export async function merge(
   await eachPaced(all, (track) => {
     track.merged = mergeLink(track, report)
   })
-  const order = mergeOrder(inOrder, moved, report)
+  const order = mergeOrder(inOrder, moved, report, leftOut)
   await reportNamesakes(all, report)
   return { links: order.map(({ merged }) => merged as Link), conflicts: [...conflicts.values()], order, tracks: all }
 }

@@ -19,11 +19,18 @@ function placedBy(
 }
 
 /** To move one link is to edit it. To sort most of the list says nothing of any one. */
-function reportMovedAndRemoved(side: Side, tracks: readonly Track[], moved: MovedLinks, report: Report): void {
+function reportMovedAndRemoved(
+  side: Side,
+  tracks: readonly Track[],
+  moved: MovedLinks,
+  report: Report,
+  leftOut: number,
+): void {
   const old = tracks.filter(({ base }) => base)
   if (old.every(({ merged }) => merged)) return
   const placed = placedBy(side, old, moved)
-  if (placed.size <= old.length / 2) for (const track of placed) track.merged ??= reportRemoval(track, report)
+  if (placed.size <= (old.length + leftOut) / 2)
+    for (const track of placed) track.merged ??= reportRemoval(track, report)
 }
 
 function placeConflict({ base, theirs, yours }: Track): Parameters<Report>[1] {
@@ -100,8 +107,13 @@ function arrange(surviving: Record<Side, Track[]>, moved: MovedLinks, report: Re
   return order
 }
 
-export function mergeOrder(inOrder: Record<Side, Track[]>, moved: MovedLinks, report: Report): Track[] {
-  for (const side of SIDES) reportMovedAndRemoved(side, inOrder[side], moved, report)
+export function mergeOrder(
+  inOrder: Record<Side, Track[]>,
+  moved: MovedLinks,
+  report: Report,
+  leftOut: number,
+): Track[] {
+  for (const side of SIDES) reportMovedAndRemoved(side, inOrder[side], moved, report, leftOut)
   // Once a conflict over a link's place is settled, only the winner has a say in where it goes.
   const winners = new Map<Track, Side>()
   const noting: Report = (track, conflict) => {
