@@ -1,11 +1,13 @@
 import { stat } from 'node:fs/promises'
 import type { Database } from '../db/connection.js'
-import { checkVersion, locateCluster } from '../db/embedded/cluster.js'
+import { hasCluster } from '../db/embedded/cluster.js'
 import { findEmbedded, startEmbedded } from '../db/embedded.js'
 import { openDatabase } from '../db/open.js'
 import type { Settings } from '../server/settings.js'
 import { openStorage } from '../storage/open.js'
+import { checkPairing } from '../storage/pairing.js'
 import type { Storage } from '../storage/storage.js'
+import { requireData } from './levels.js'
 
 /** A command's statements pass over whole tables, so the limit that suits a request does not suit them. */
 const STATEMENT_SECONDS = 86_400
@@ -17,7 +19,7 @@ const exists = (path: string): Promise<boolean> =>
   )
 
 async function requireCluster(dataDir: string): Promise<void> {
-  if (!(await exists(dataDir)) || !(await checkVersion(await locateCluster(dataDir))))
+  if (!(await hasCluster(dataDir)))
     throw new Error(`There is no Sheaf data in ${dataDir}. Set SHEAF_DATA_DIR or DATABASE_URL as for "sheaf serve".`)
 }
 
@@ -40,6 +42,14 @@ export async function withDatabase<T>(
   } finally {
     await stop()
   }
+}
+
+/** For a command that reads: it fails on a storage that is not this database's. */
+export async function ownStorage(settings: Settings, database: Database): Promise<Storage> {
+  await requireData(database)
+  const storage = await storageOf(settings)
+  await checkPairing(database, storage)
+  return storage
 }
 
 export async function storageOf(settings: Settings, { create = false } = {}): Promise<Storage> {

@@ -2,6 +2,8 @@ import { newId } from '../common/ids.js'
 import type { Database, Db, Tx } from '../db/connection.js'
 import { nameIn } from '../db/home.js'
 import { checkedLevel, ledger, migrate, migrateTo } from '../db/migrate.js'
+import { adopt, anothersStorage } from '../storage/pairing.js'
+import { placeOf, readRecord, replaceRecord } from '../storage/pairing-record.js'
 import type { Storage } from '../storage/storage.js'
 import { BackupFolder, BLOB_LIST, blobFile, type Listing, type Manifest, tableFile } from './backup-folder.js'
 import { copyIn, prepareForCopy } from './copy.js'
@@ -36,7 +38,7 @@ async function tablesIn(db: Db): Promise<string[]> {
   return level ? tablesAt(level).map(({ name }) => name) : []
 }
 
-/** A first start leaves a secret and nothing else, which does not count as data. */
+/** A first start leaves secrets and nothing else, which does not count as data. */
 async function refuseData(db: Db): Promise<void> {
   for (const name of await tablesIn(db))
     if (name !== 'secrets' && (await db.sql`select from ${db.sql(name)} limit 1`).length)
@@ -54,14 +56,19 @@ async function refuseRunningService(db: Db): Promise<void> {
 }
 
 /** Bytes that the backup has too are let pass: a restore that was killed leaves those. */
-async function checkStorage(storage: Storage, folder: BackupFolder): Promise<{ wasEmpty: boolean }> {
-  let wasEmpty = true
+async function checkStorage(db: Db, storage: Storage, { folder, manifest }: Backup): Promise<{ wasEmpty: boolean }> {
+  let held = 0
   for await (const sha256 of storage.list()) {
-    wasEmpty = false
+    held++
     if (!(await folder.has(blobFile(sha256))))
       throw new Error("The target's storage already holds other files. Set SHEAF_STORAGE to an empty place.")
   }
-  return { wasEmpty }
+  const stamp = await storage.readStamp()
+  // With no stamp and all of the backup's bytes, it is likely the storage that the backup was made from.
+  const isAnothers =
+    stamp === undefined ? held > 0 && held === manifest.blobList.rows : stamp !== (await readRecord(db))?.stamp
+  if (isAnothers) throw anothersStorage(storage)
+  return { wasEmpty: held === 0 }
 }
 
 async function dropEmptyTables(tx: Tx): Promise<void> {
@@ -101,10 +108,13 @@ async function restoreBlob(storage: Storage, folder: BackupFolder, sha256: strin
 function restoreRows(database: Database, { folder, manifest, tables }: Backup): Promise<void> {
   return database.transaction(async (tx) => {
     await prepareForCopy(tx)
+    const own = await readRecord(tx)
     await dropEmptyTables(tx)
     await migrateTo(tx, manifest.migrationLevel)
     for (const { table, listing } of tables) await copyIn(tx, table, folder, listing)
     await migrateWithin(database, tx)
+    // The stamp in the backup is that of the storage that it came from.
+    if (own) await replaceRecord(tx, await readRecord(tx), { ...own, place: await placeOf(tx) })
   })
 }
 
@@ -127,7 +137,10 @@ export async function restore(
   await refuseData(database)
   await refuseRunningService(database)
   await rehearse(database)
-  const { wasEmpty } = await checkStorage(storage, folder)
+  const { wasEmpty } = await checkStorage(database, storage, backup)
+  // Stamped before the first byte, so that a restore that is killed knows its own storage again.
+  if ((await storage.readStamp()) === undefined) await adopt(database, storage)
+  await storage.prepare()
   try {
     await inParallel(folder.hashes(), signal, (sha256) => restoreBlob(storage, folder, sha256))
     await restoreRows(database, backup)

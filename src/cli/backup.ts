@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path'
 import { backUp } from '../backup/backup.js'
 import type { Manifest } from '../backup/backup-folder.js'
-import { storageOf, withDatabase } from '../backup/installation.js'
+import { ownStorage, storageOf, withDatabase } from '../backup/installation.js'
 import { openBackup, restore } from '../backup/restore.js'
 import { counted } from '../common/counted.js'
 import { operate } from './operate.js'
@@ -18,7 +18,7 @@ function summarise(folder: string, { createdAt, migrationLevel, tables, blobList
 export async function backupCommand(given: string, options: Output): Promise<void> {
   const folder = resolve(given)
   const manifest = await operate((settings, signal) =>
-    withDatabase(settings, async (database) => backUp(database, await storageOf(settings), folder, signal)),
+    withDatabase(settings, async (database) => backUp(database, await ownStorage(settings, database), folder, signal)),
   )
   const { json, text } = summarise(folder, manifest)
   print(options, json, [`Backed up ${text} to ${folder}.`])

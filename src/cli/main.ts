@@ -80,6 +80,9 @@ operatorCommand(program, 'backup <folder>', 'write a consistent copy into a new 
 operatorCommand(program, 'restore <folder>', 'fill an empty installation from a backup').action(
   async (folder, options) => (await import('./backup.js')).restoreCommand(folder, options),
 )
+operatorCommand(program, 'adopt', 'give the storage to this database, and take it from any other')
+  .option('--dry-run', 'only say how many files the two have in common')
+  .action(async (options) => (await import('./adopt.js')).adoptCommand(options))
 
 try {
   await program.parseAsync()

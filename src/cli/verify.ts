@@ -1,4 +1,4 @@
-import { storageOf, withDatabase } from '../backup/installation.js'
+import { ownStorage, withDatabase } from '../backup/installation.js'
 import { type DamagedCollection, type DamagedFile, verify } from '../backup/verify.js'
 import { counted } from '../common/counted.js'
 import { operate } from './operate.js'
@@ -19,7 +19,7 @@ const collectionLine = ({ id, count, size, linkCount, linkSize }: DamagedCollect
 
 export async function verifyCommand(options: Output): Promise<void> {
   const verdict = await operate((settings, signal) =>
-    withDatabase(settings, async (database) => verify(database, await storageOf(settings), signal)),
+    withDatabase(settings, async (database) => verify(database, await ownStorage(settings, database), signal)),
   )
   const { ok, files, blobs, bytes, spareBlobs, damagedFiles, damagedCollections } = verdict
   print(options, verdict, [

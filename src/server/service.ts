@@ -4,16 +4,18 @@ import type { AddressInfo } from 'node:net'
 import { join } from 'node:path'
 import { MemoryPool } from '../common/memory.js'
 import { repeat } from '../common/repeat.js'
+import { hasCluster } from '../db/embedded/cluster.js'
 import { startEmbedded } from '../db/embedded.js'
 import { withoutQuery } from '../db/errors.js'
 import { leaseWatch, WATCH_MS } from '../db/lease.js'
-import { migrate } from '../db/migrate.js'
 import { openDatabase } from '../db/open.js'
 import { buildApp } from '../http/app.js'
 import { startBatchWorkers } from '../http/batch/worker.js'
 import { loadAdminKey } from '../keys/admin-key.js'
 import { Signer } from '../keys/signer.js'
+import { guarded } from '../storage/guarded.js'
 import { openStorage } from '../storage/open.js'
+import { pair, requireUnused } from '../storage/pairing.js'
 import { createMetrics } from './metrics.js'
 import { readinessCheck } from './readiness.js'
 import type { Resources } from './resources.js'
@@ -58,7 +60,9 @@ export async function startService(settings: Settings): Promise<Service> {
   try {
     const { dataDir } = settings
     const adminKeyFile = join(dataDir, 'admin-key')
-    if (!settings.databaseUrl || !settings.adminKey) await mkdir(dataDir, { recursive: true, mode: 0o700 })
+    const store = await openStorage(settings.storage, settings.limits)
+    closers.push(() => store.close())
+    if (!settings.databaseUrl && !(await hasCluster(dataDir))) await requireUnused(store, dataDir)
     const embedded = settings.databaseUrl ? undefined : await startEmbedded(dataDir)
     if (embedded) closers.push(() => embedded.stop())
     const database = await openDatabase(embedded?.url ?? (settings.databaseUrl as string), settings, {
@@ -67,9 +71,10 @@ export async function startService(settings: Settings): Promise<Service> {
     closers.push(() => database.close())
     // From before the migration, which a frozen instance could be in the way of. An outage is reported by other work.
     closers.push(repeat(leaseWatch(database), WATCH_MS, () => {}).stop)
-    const signer = new Signer(await migrate(database))
-    const storage = await openStorage(settings.storage, settings.limits)
-    closers.push(() => storage.close())
+    const { secret, record } = await pair(database, store)
+    const signer = new Signer(secret)
+    const storage = guarded(database, store, record, typeof settings.storage !== 'string')
+    if (!settings.adminKey) await mkdir(dataDir, { recursive: true, mode: 0o700 })
     const memory = memoryPools(settings)
     const resources: Resources = {
       settings,

@@ -1,11 +1,11 @@
 import { createWriteStream } from 'node:fs'
-import { mkdir, open, readdir, rename, stat, unlink } from 'node:fs/promises'
+import { mkdir, open, readdir, readFile, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import pLimit from 'p-limit'
 import { newId } from '../common/ids.js'
-import { type ByteRange, type Storage, storageProblem } from './storage.js'
+import { type ByteRange, STAMP_FILE, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
 const AT_ONCE = 16
@@ -36,14 +36,30 @@ export async function syncFolder(path: string): Promise<void> {
 
 /** Keeps bytes at `blobs/<first two digits>/<sha256>`. */
 export class DiskStorage implements Storage {
-  private constructor(private readonly root: string) {}
+  constructor(private readonly root: string) {}
 
-  static async open(root: string): Promise<DiskStorage> {
+  get name(): string {
+    return this.root
+  }
+
+  async prepare(): Promise<void> {
+    const { root } = this
     await Promise.all(
       ['staging', ...BLOB_FOLDERS].map((path) => mkdir(join(root, path), { recursive: true, mode: 0o700 })),
     )
     await Promise.all([join(root, 'blobs'), root].map(syncFolder))
-    return new DiskStorage(root)
+  }
+
+  async readStamp(): Promise<string | undefined> {
+    return (await unlessMissing(readFile(join(this.root, STAMP_FILE), 'utf8')))?.trim()
+  }
+
+  async writeStamp(stamp: string): Promise<void> {
+    const id = newId()
+    await this.stage(id, Readable.from([Buffer.from(`${stamp}\n`)]))
+    await rename(this.stagedPath(id), join(this.root, STAMP_FILE))
+      .then(() => syncFolder(this.root))
+      .catch((error) => Promise.reject(storageProblem(error)))
   }
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {

@@ -1,24 +1,28 @@
 import type { Readable } from 'node:stream'
+import { text } from 'node:stream/consumers'
 import {
   type _Object,
   DeleteObjectCommand,
   HeadObjectCommand,
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
+  PutObjectCommand,
 } from '@aws-sdk/client-s3'
 import type { S3Settings } from './location.js'
 import { Bucket, mapUntilFailure, s3Problem, unlessMissing } from './s3-bucket.js'
 import { Health, startFailure } from './s3-checks.js'
 import { COPY_PART_BYTES, copyObject } from './s3-copy.js'
 import { abortUpload, partBytesFor, putStream, undoAfter } from './s3-write.js'
-import type { ByteRange, Storage, Writing } from './storage.js'
+import { type ByteRange, STAMP_FILE, type Storage, type Writing } from './storage.js'
 
 /** Keeps bytes at `<prefix>/blobs/<first two digits>/<sha256>`, as the disk does. */
 export class S3Storage implements Storage {
+  readonly name: string
   /** Of what this instance has staged. It saves a request for each file. */
   private readonly sizes = new Map<string, number>()
   private readonly staging: string
   private readonly blobs: string
+  private readonly stampKey: string
   private readonly health: Health
 
   private constructor(
@@ -26,6 +30,8 @@ export class S3Storage implements Storage {
     prefix: string,
     private readonly partBytes: number,
   ) {
+    this.name = `s3://${bucket.name}/${prefix}`
+    this.stampKey = prefix + STAMP_FILE
     this.staging = `${prefix}staging/`
     this.blobs = `${prefix}blobs/`
     this.health = new Health(bucket, this.staging)
@@ -41,6 +47,17 @@ export class S3Storage implements Storage {
       await storage.close()
       throw startFailure(error, settings)
     }
+  }
+
+  async prepare(): Promise<void> {}
+
+  async readStamp(): Promise<string | undefined> {
+    return (await this.bucket.download(this.stampKey).then(text, unlessMissing))?.trim()
+  }
+
+  async writeStamp(stamp: string): Promise<void> {
+    const put = new PutObjectCommand({ Bucket: this.bucket.name, Key: this.stampKey, Body: Buffer.from(`${stamp}\n`) })
+    await this.bucket.ask((s3, options) => s3.send(put, options))
   }
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {

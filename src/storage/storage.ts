@@ -1,6 +1,9 @@
 import type { Readable } from 'node:stream'
 import { Problem } from '../common/problems.js'
 
+/** Beside `blobs/`. With no leading dot, so that a copy of `*` takes it along. */
+export const STAMP_FILE = 'sheaf-stamp'
+
 /** Both ends are included, as in HTTP. */
 export interface ByteRange {
   start: number
@@ -12,6 +15,14 @@ export interface ByteRange {
  * random id and then kept. Errors from a `source` pass through unchanged; a store's own go through `storageProblem`.
  */
 export interface Storage {
+  /** Its path or address, for an operator. */
+  readonly name: string
+  /** Makes what writing needs. Until then nothing is created, and a missing folder reads as an empty one. */
+  prepare(): Promise<void>
+  /** Which database it belongs to, if any. See pairing.ts. */
+  readStamp(): Promise<string | undefined>
+  /** Replaces the stamp, whole and durably. */
+  writeStamp(stamp: string): Promise<void>
   /** On failure nothing stays behind. */
   stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void>
   /** When this resolves, the bytes survive a crash and are no longer staged. */

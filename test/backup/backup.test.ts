@@ -17,7 +17,7 @@ const root = join(app.dataDir, 'files')
 
 /** `beforeRead` runs before each blob is read, and `around` wraps the work of each snapshot. */
 async function backUpInto(folder, { beforeRead = async () => {}, around = (snapshot) => snapshot(), stop } = {}) {
-  const storage = await DiskStorage.open(root)
+  const storage = new DiskStorage(root)
   const read = storage.read.bind(storage)
   storage.read = (hash) => beforeRead().then(() => read(hash))
   return withDatabase(readSettings(app.environment), (database) => {

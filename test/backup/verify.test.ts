@@ -15,7 +15,7 @@ const root = join(app.dataDir, 'files')
 
 t.test('a file that is deleted and swept just before it is read is no damage', async (t) => {
   const file = await app.upload('brief')
-  const storage = await DiskStorage.open(root)
+  const storage = new DiskStorage(root)
   const read = storage.read.bind(storage)
   storage.read = async (hash) => {
     await app.request('DELETE', `/files/${file.id}`)

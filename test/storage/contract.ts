@@ -60,6 +60,17 @@ export function storageContract(t, open) {
     t.strictSame(await contents(), [])
   })
 
+  test('a stamp can be replaced, is no blob, and outlasts clean-up', async (t, { storage }) => {
+    t.equal(await storage.readStamp(), undefined)
+    await Promise.all([storage.writeStamp('first'), storage.writeStamp('first')])
+    t.equal(await storage.readStamp(), 'first')
+    await storage.writeStamp('second')
+    await storage.prepare()
+    await storage.discardOlderThan(new Date(Date.now() + 600_000))
+    t.equal(await storage.readStamp(), 'second')
+    t.strictSame(await listed(storage), [])
+  })
+
   test('staged bytes are not kept, and can be discarded', async (t, { storage, contents }) => {
     const staged = await stage(storage, noise(10))
     t.equal(await storage.read(staged.sha256), undefined)

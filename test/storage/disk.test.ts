@@ -12,5 +12,7 @@ storageContract(t, async (t) => {
       .filter((entry) => entry.isFile())
       .map((entry) => relative(root, join(entry.parentPath, entry.name)))
       .sort()
-  return { storage: await openStorage(root), contents }
+  const storage = await openStorage(root)
+  await storage.prepare()
+  return { storage, contents }
 })

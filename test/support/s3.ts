@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { STAMP_FILE } from '../../src/storage/storage.js'
 
 const endpoint = process.env.TEST_S3_URL
 if (!endpoint && process.env.CI === 'true') throw new Error('TEST_S3_URL is not set. .ci/run starts an S3 server.')
@@ -38,8 +39,11 @@ export async function createBucket(prefix = 'sheaf') {
     name,
     env,
     client,
-    /** The keys of the first 1,000 objects. */
-    keys: async () => ((await client.listObjectsV2({ Bucket: name })).Contents ?? []).map(({ Key }) => Key),
+    /** The keys of the first 1,000 objects, but for the stamp. */
+    keys: async () =>
+      ((await client.listObjectsV2({ Bucket: name })).Contents ?? [])
+        .map(({ Key }) => Key)
+        .filter((key) => !key.endsWith(STAMP_FILE)),
     /** The keys of the multipart uploads that are unfinished. */
     unfinished: async () => ((await client.listMultipartUploads({ Bucket: name })).Uploads ?? []).map(({ Key }) => Key),
   }

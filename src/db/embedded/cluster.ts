@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
+import { existsSync } from 'node:fs'
 import { chown, mkdtemp, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
 import { majorVersion } from './binaries.js'
@@ -47,6 +48,10 @@ export async function checkVersion(cluster: Cluster): Promise<boolean> {
     `${cluster.directory} holds data of PostgreSQL ${found}, but this Sheaf embeds PostgreSQL ${expected}. ` +
       `Convert it with pg_upgrade, or serve it with PostgreSQL ${found} and set DATABASE_URL.`,
   )
+}
+
+export async function hasCluster(dataDir: string): Promise<boolean> {
+  return existsSync(dataDir) && checkVersion(await locateCluster(dataDir))
 }
 
 /** Creates the cluster aside and renames it into place, so a kill at any moment leaves all of it or none. */
