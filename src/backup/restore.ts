@@ -139,7 +139,10 @@ export async function restore(
   await rehearse(database)
   const { wasEmpty } = await checkStorage(database, storage, backup)
   // Stamped before the first byte, so that a restore that is killed knows its own storage again.
-  if ((await storage.readStamp()) === undefined) await adopt(database, storage)
+  if ((await storage.readStamp()) === undefined) {
+    await database.transaction((tx) => migrateTo(tx, backup.manifest.migrationLevel))
+    await adopt(database, storage)
+  }
   await storage.prepare()
   try {
     await inParallel(folder.hashes(), signal, (sha256) => restoreBlob(storage, folder, sha256))

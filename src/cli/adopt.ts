@@ -1,4 +1,5 @@
 import { withDatabase } from '../backup/installation.js'
+import { migrate } from '../db/migrate.js'
 import { openStorage } from '../storage/open.js'
 import { adopt } from '../storage/pairing.js'
 import { measureOverlap } from '../storage/sample.js'
@@ -12,7 +13,7 @@ export function adoptCommand(options: Output & { dryRun?: boolean }): Promise<vo
     const overlap = await withDatabase(
       settings,
       async (database) => {
-        if (!dryRun) await adopt(database, storage)
+        if (!dryRun) await migrate(database).then(() => adopt(database, storage))
         return measureOverlap(database, storage)
       },
       { create: !dryRun },

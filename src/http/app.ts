@@ -12,6 +12,7 @@ import type { Resources } from '../server/resources.js'
 import { dispatch } from './dispatch.js'
 import { asksFor } from './input/headers.js'
 import { overrideMethod } from './input/method.js'
+import { loggedId, serializers } from './log.js'
 import { problemAnswer, refuseMalformed, toProblem } from './output/errors.js'
 import { problemPage } from './output/pages.js'
 import { send } from './output/send.js'
@@ -41,14 +42,17 @@ function noSuchRoute(app: FastifyInstance, { method, url }: FastifyRequest): Pro
   return new Problem('method_not_allowed', `This path takes ${allow}, not ${method}.`, { headers: { allow } })
 }
 
-/** A URL can hold a token, so the log has the route's pattern, and the id in it unless that could be a mistaken secret. */
+/** A URL can hold a token, so the log has the route's pattern. */
 function recordAnswer({ metrics }: Resources, request: FastifyRequest, reply: FastifyReply): void {
-  const { id } = (request.params ?? {}) as { id?: string }
   const labels = { method: request.method, route: request.routeOptions.url ?? 'none', status: reply.statusCode }
-  const subject = labels.route.startsWith('/keys') ? undefined : id
   metrics.requests.observe(labels, reply.elapsedTime / 1000)
   request.log.info(
-    { ...labels, id: subject, keyId: request.keyId || undefined, ms: Math.round(reply.elapsedTime) },
+    {
+      ...labels,
+      id: loggedId(request, reply.statusCode),
+      keyId: request.keyId || undefined,
+      ms: Math.round(reply.elapsedTime),
+    },
     'answered',
   )
 }
@@ -68,7 +72,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
     return send(reply, asPage ? problemPage(problem, request) : problemAnswer(problem), settings)
   }
   const app = fastify({
-    logger: { level: settings.logLevel, serializers: { req: ({ method }) => ({ method }) } },
+    logger: { level: settings.logLevel, serializers },
     logController: new LogController({ disableRequestLogging: true }),
     genReqId: requestId,
     // Requests that still arrive while it drains are served, with `Connection: close`.

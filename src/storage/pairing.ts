@@ -90,9 +90,8 @@ export async function pair(database: Database, storage: Storage): Promise<{ secr
   }
 }
 
-/** Gives the storage to this database, whatever either was. The stamp is new, so any former owner stops using it. */
+/** Gives the storage to this migrated database, whatever either was. The stamp is new, so any former owner stops using it. */
 export async function adopt(database: Database, storage: Storage): Promise<void> {
-  await migrate(database)
   await storage.prepare()
   const record = { stamp: newId(), isConfirmed: false, place: await placeOf(database) }
   if (!(await replaceRecord(database, await readRecord(database), record)))

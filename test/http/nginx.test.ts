@@ -119,9 +119,7 @@ t.test('behind nginx, configured as documented', { skip }, async (t) => {
     t.ok((await visitor.request('DELETE', deletion)).status < 300)
     await direct.service.close()
     for (const url of [body.url, deletion]) t.equal((await visitor.get(url)).status, 502)
-    await until('the request is logged', async () =>
-      (await logs()).includes(`GET /sheaf/files/${body.id}/delete/- 502`),
-    )
+    await until('the request is logged', async () => (await logs()).includes('GET /sheaf/files/-/delete 502'))
     for (const secret of [deletion.split('/').pop(), new URL(body.url).searchParams.get('signature')])
       t.notOk((await logs()).includes(secret))
   })

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { existsSync } from 'node:fs'
 import { cp, mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -103,7 +104,9 @@ t.test('storage can be copied, and is not used while it is away or swapped', asy
   const app = await start(t, env)
   const [file] = (await app.get('/files')).body
   const statuses = async () =>
-    [await app.get('/ready'), await app.request('POST', '/files?name=b', { body: 'b' })].map(({ status }) => status)
+    [await app.get('/ready'), await app.request('POST', '/files?name=b', { body: randomUUID() })].map(
+      ({ status }) => status,
+    )
 
   await rename(root, `${root}-away`)
   await mkdir(root)

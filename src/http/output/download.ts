@@ -93,5 +93,5 @@ export async function download(
   }
   // It may have been deleted this instant, which is a 404.
   await getFile(call.db, ROOT, file.id)
-  throw new Problem('unavailable', `Storage does not have the bytes of the file ${file.id}.`)
+  throw new Problem('unavailable', `Storage does not have the file's bytes, whose hash is ${sha256}.`)
 }
