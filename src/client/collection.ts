@@ -13,6 +13,7 @@ import type {
   LinkInput,
   Operation,
   Version,
+  VersionIdentity,
 } from './types.js'
 import { type Change, watch } from './watch.js'
 
@@ -124,6 +125,11 @@ export class CollectionHandle {
 
   history(query: { limit?: number } = {}, options: RequestOptions = {}): List<Version> {
     return new List(this.transport, { ...options, path: `${this.path}/history`, query })
+  }
+
+  /** A version's id, even after it has left history. If it is not the one that you saw, there has been a restore. */
+  identify(version: number, options: RequestOptions = {}): Promise<VersionIdentity> {
+    return this.transport.json({ ...options, path: `${this.path}/history/${segment(String(version))}` })
   }
 
   /** One patch from `since` to the present. */

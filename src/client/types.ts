@@ -21,7 +21,7 @@ export type {
   FileLinkJson as FileLink,
   FileListQueryJson as FileQuery,
 } from '../http/schemas/file.js'
-export type { VersionJson as Version } from '../http/schemas/history.js'
+export type { VersionIdentityJson as VersionIdentity, VersionJson as Version } from '../http/schemas/history.js'
 export type { KeyJson as Key, KeyRequestJson as KeyRequest, NewKeyJson as NewKey } from '../http/schemas/key.js'
 export type {
   LinkInputJson as LinkInput,

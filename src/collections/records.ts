@@ -6,7 +6,7 @@ import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { bare, fields, into } from '../db/raw.js'
-import { collections, keys, links, releases, versions } from '../db/schema.js'
+import { collections, keys, lineage, links, releases, versions } from '../db/schema.js'
 import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
@@ -167,6 +167,7 @@ export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> 
     with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
       released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),
       forgotten as (delete from ${versions} where ${versions.collection} = ${pk}),
+      unknown as (delete from ${lineage} where ${lineage.collection} = ${pk}),
       lost as (
         update ${keys} set ${bare(keys.collections)} = array_remove(${keys.collections}, ${id})
         where ${keys.collections} @> array[${id}::text])

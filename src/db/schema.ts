@@ -6,6 +6,7 @@ import {
   index,
   integer,
   json,
+  jsonb,
   pgTable,
   primaryKey,
   text,
@@ -151,6 +152,17 @@ export const versions = pgTable(
     primaryKey({ columns: [table.collection, table.version] }),
     index('versions_by_age').on(table.replacedAt).where(sql`replaced_at is not null`),
   ],
+)
+
+/** The ids of versions that have left history, by their numbers. See collections/history/lineage.ts. */
+export const lineage = pgTable(
+  'lineage',
+  {
+    collection: whole('collection').notNull(),
+    block: whole('block').notNull(),
+    ids: jsonb('ids').notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.collection, table.block] })],
 )
 
 /** When a file lost a link, which history goes on naming, or became temporary. See files/temporary.ts. */

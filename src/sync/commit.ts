@@ -48,12 +48,9 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
   }
 }
 
-/** Gives the new version. */
-export async function commit(session: Session, patch: Operation[], version: Guard): Promise<number> {
-  if (version !== null)
-    return (await session.collection.patch(patch, { ifMatch: version, private: session.options.private }))
-      .version as number
+export async function commit(session: Session, patch: Operation[], version: Guard): Promise<Batch> {
+  if (version !== null) return session.collection.patch(patch, { ifMatch: version, private: session.options.private })
   const [created, patched] = (await createWith(session, patch)).results.map(({ body }) => body)
   session.baseline.createdAt = (created as Collection).createdAt
-  return (patched as Batch).version as number
+  return patched as Batch
 }

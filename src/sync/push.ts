@@ -1,18 +1,32 @@
 import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Sheaf } from '../client/index.js'
+import type { Batch, Sheaf } from '../client/index.js'
+import { findVersion, isAncestor, markOf } from './ancestry.js'
 import { commit, findMissing } from './commit.js'
 import { planPush } from './push-plan.js'
-import { forgetCollection, hasCode, readRemote } from './remote.js'
+import { hasCode } from './read-version.js'
+import { forgetCollection, readRemote } from './remote.js'
 import { CHANGING, type LocalFile } from './scan.js'
 import { type Session, withSession } from './session.js'
-import { record } from './state.js'
+import { type Outcome, record } from './state.js'
 import { SyncError, type SyncOptions, type SyncResult } from './types.js'
 import { changedWhileRead, totalSize, upload } from './upload.js'
 
 const ATTEMPTS = 12
 /** Someone saved the collection, made it, or deleted a file, after the plan was made. */
 const OVERTAKEN = ['precondition_failed', 'collection_exists', 'unknown_file']
+
+class Restored extends Error {
+  override message = 'Nothing was pushed, since the history of the collection changed meanwhile. Try again.'
+}
+
+/** A commit whose version cannot be marked stays in `sent`, like one whose answer was lost. */
+async function recordCommit({ collection, baseline }: Session, batch: Batch, outcomes: Outcome[]): Promise<void> {
+  const made = await findVersion(collection, batch.version as number).catch(() => undefined)
+  if (!made || made.batch !== batch.id) return
+  record(baseline, outcomes)
+  Object.assign(baseline, { version: made.version, marks: [...(baseline.marks ?? []), markOf(made)], sent: [] })
+}
 
 /** Plans against the present version, and commits only on top of that one. `uploads` outlasts an attempt. */
 async function attemptPush(session: Session, uploads: Map<LocalFile, string>): Promise<SyncResult> {
@@ -35,12 +49,14 @@ async function attemptPush(session: Session, uploads: Map<LocalFile, string>): P
 
   if (!options.dryRun && (edits.length || !remote)) {
     await upload(session, missing, uploads)
+    // Uploads take time, and the commit's guard is only a number.
+    if (missing.length && !(await isAncestor(session.collection, baseline))) throw new Restored()
     const patch = edits.map(({ file, operation }) => operation((file && uploads.get(file)) ?? `sha256:${file?.hash}`))
     baseline.sent.push({ version, outcomes })
     await session.save()
-    version = await commit(session, patch, version)
-    record(baseline, outcomes)
-    Object.assign(baseline, { version, sent: [] })
+    const batch = await commit(session, patch, version)
+    version = batch.version as number
+    await recordCommit(session, batch, outcomes)
   }
   await session.save()
   const sent = options.dryRun ? missing : [...uploads.keys()]
@@ -72,7 +88,7 @@ export async function push(sheaf: Sheaf, folder: string, id: string, options: Sy
       try {
         return await attemptPush(session, uploads)
       } catch (error) {
-        if (attempt === ATTEMPTS || !hasCode(error, ...OVERTAKEN)) throw error
+        if (attempt === ATTEMPTS || !(error instanceof Restored || hasCode(error, ...OVERTAKEN))) throw error
         await sleep(Math.random() * 40 * attempt)
       }
     }

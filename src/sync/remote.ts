@@ -1,41 +1,7 @@
-import { type CollectionHandle, type JsonObject, SheafError } from '../client/index.js'
-import { nameKey } from '../patch/names.js'
+import { dropUnproven, findVersion, isAncestor, markOf } from './ancestry.js'
+import { hasCode, type Remote, readVersion } from './read-version.js'
 import type { Session } from './session.js'
 import { newBaseline, record } from './state.js'
-
-export interface RemoteFile {
-  name: string
-  file: string
-  meta: JsonObject
-  hash: string
-  size: number
-  isPrivate?: boolean
-}
-
-export interface Remote {
-  version: number
-  /** By name in NFC. */
-  files: Map<string, RemoteFile>
-}
-
-export const hasCode = (error: unknown, ...codes: string[]): boolean =>
-  error instanceof SheafError && codes.includes(error.code)
-
-async function readVersion(collection: CollectionHandle, wanted?: number): Promise<Remote> {
-  const { version, links } = await collection.read({ expand: true, version: wanted })
-  const files = new Map<string, RemoteFile>()
-  // A file that has been deleted since that version has no details.
-  for (const { name, file, meta, details } of links)
-    files.set(nameKey(name), {
-      name,
-      file,
-      meta,
-      hash: details?.sha256 ?? 'deleted',
-      size: details?.size ?? 0,
-      isPrivate: details?.url.includes('?signature='),
-    })
-  return { version, files }
-}
 
 /** Learns what became of commits whose answer never arrived. Each was guarded, so it is the next version or none. */
 async function settleSent({ collection, baseline }: Session, present: Remote): Promise<void> {
@@ -57,17 +23,23 @@ async function settleSent({ collection, baseline }: Session, present: Remote): P
 }
 
 export function forgetCollection({ baseline }: Session): void {
-  Object.assign(baseline, newBaseline(), { createdAt: undefined, hasUnfinishedPull: undefined })
+  Object.assign(baseline, newBaseline(), { createdAt: undefined, marks: undefined, hasUnfinishedPull: undefined })
 }
 
 /** Reads the present version, and brings the baseline into line with it. */
 export async function readRemote(session: Session): Promise<Remote> {
   const { collection, baseline } = session
+  // Before the links, so that a restore in between cannot give old links the mark of a new version.
+  const [latest] = (await collection.history({ limit: 1 }).page()).items
   const remote = await readVersion(collection)
+  const seen = latest?.version === remote.version ? latest : await findVersion(collection, remote.version)
   const { createdAt } = await collection.get()
   // What was made again, or restored from a backup, lacks files that nobody chose to delete.
-  if ((baseline.createdAt ?? createdAt) !== createdAt || remote.version < baseline.version) forgetCollection(session)
+  const isAnother = (baseline.createdAt ?? createdAt) !== createdAt || remote.version < baseline.version
+  if (isAnother || !(await isAncestor(collection, baseline))) forgetCollection(session)
+  else if (!baseline.marks?.some(({ version }) => version === baseline.version))
+    await dropUnproven(collection, baseline, remote)
   await settleSent(session, remote)
-  Object.assign(baseline, { createdAt, version: remote.version })
+  Object.assign(baseline, { createdAt, version: remote.version, marks: seen && [markOf(seen)] })
   return remote
 }

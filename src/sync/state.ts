@@ -8,12 +8,21 @@ const FORMAT = 1
 /** A name in NFC with its hash, or with null where it is gone. */
 export type Outcome = [key: string, hash: string | null]
 
+/** Tells a version from another that has its number after a restore. */
+export interface Mark {
+  version: number
+  id?: string
+  createdAt: string
+}
+
 /** What the folder knows of one collection on one server. */
 export interface Baseline {
   /** Tells the collection from a later one with the same id. */
   createdAt?: string
   /** The latest that was seen. */
   version: number
+  /** The versions that `synced` rests on. The first release writes none, and leaves these as they are. */
+  marks?: Mark[]
   /** By name in NFC, the hash that both sides last had. */
   synced: Map<string, string>
   /** Commits that were sent on top of `version` (null if they create the collection), with no answer yet. */

@@ -37,7 +37,7 @@ t.test('a failed start is one line that names the cause', async (t) => {
     [{ DATABASE_URL: 'mysql://sheaf:hunter2@127.0.0.1/sheaf' }, /DATABASE_URL must be/],
     [{ PORT: String(busy) }, new RegExp(`Port ${busy} .* in use. Set PORT`)],
     [{ DATABASE_URL: unreachable }, /DATABASE_URL.*ECONNREFUSED/],
-    [{ DATABASE_URL: `${database.url}_missing` }, /DATABASE_URL.*does not exist/],
+    [{ DATABASE_URL: database.url.replace(/sheaf_test_\w+/, '$&_missing') }, /DATABASE_URL.*does not exist/],
     [{ SHEAF_DATA_DIR: join(folder, 'file', 'data') }, /file\/data.*not a folder/],
   ]
   for (const [env, cause] of failures) {

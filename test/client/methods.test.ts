@@ -119,6 +119,12 @@ t.test('odd names and empty files', async (t) => {
   t.throws(() => collection.download('../files'), TypeError)
 })
 
+t.test('a version is identified as its history does', async (t) => {
+  const collection = await seeded(sheaf, ['a'])
+  const [{ version, id }] = await collection.history().all()
+  t.strictSame(await collection.identify(version), { version, id })
+})
+
 const SPELLINGS = {
   transferUpload: 'uploadFiles',
   transferUploadAtRoot: 'uploadFiles',

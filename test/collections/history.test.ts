@@ -32,7 +32,7 @@ t.test('history lists each change, newest first, in pages', async (t) => {
   await app.patch(id, REMOVE_FIRST, { query: '?dryRun=true' })
   const entries = await history(id)
   t.strictSame(versionsIn(entries), [2, 1, 0])
-  t.strictSame(Object.keys(entries[0]).sort(), ['batch', 'changes', 'createdAt', 'keyName', 'version'])
+  t.strictSame(Object.keys(entries[0]).sort(), ['batch', 'changes', 'createdAt', 'id', 'keyName', 'version'])
   t.match(entries[0], { batch: batch.id, keyName: /./, createdAt: /^\d{4}-.*Z$/ })
   t.strictSame(entries[0].changes, { added: 0, updated: 0, removed: 1, moved: 0 })
   const paged = await pages(app, `/collections/${id}/history?limit=2`)

@@ -91,6 +91,7 @@ const WALK = {
   getArchive: [READERS, at('/archive.zip')],
   downloadLink: [READERS, at('/files/secret.txt')],
   listVersions: [READERS, at('/history')],
+  identifyVersion: [READERS, at('/history/0')],
   getChanges: [READERS, at('/changes?since=0')],
   patchDocument: [WRITERS, at('/files'), json([{ op: 'remove', path: '/0' }])],
   appendLinks: [WRITERS, at('/files'), (f) => ({ json: [f.file.id] })],

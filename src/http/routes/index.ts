@@ -15,6 +15,7 @@ import { patchRoutes } from './patch.js'
 import { statusRoutes } from './status.js'
 import { submitBatchRoute } from './submit-batch.js'
 import { transferRoutes } from './transfer.js'
+import { versionIdRoute } from './version-id.js'
 
 const resourceRoutes: Route[] = [
   ...fileRoutes,
@@ -27,6 +28,7 @@ const resourceRoutes: Route[] = [
   ...namedLinkRoutes,
   ...archiveRoutes,
   ...historyRoutes,
+  versionIdRoute,
 ]
 
 export const batchRouter = new BatchRouter(resourceRoutes)
