@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util'
-import { sha256, stagedUploads, storedBlobs } from '../support/state.js'
+import { sha256 } from '../support/state.js'
 
 const describe = ({ id, name, size, sha256 }) => `${name} (${id}, ${size} bytes, ${sha256})`
 const without = (items, others) => items.filter((item) => !others.includes(item))
 
-async function* auditFiles({ sql, instances }, files) {
+async function* auditFiles({ database, instances }, files) {
   const expected = files.map(describe)
-  const stored = (await sql`select id, name, size, sha256 from files`).map(describe)
+  const stored = (await database.query('select id, name, size, sha256 from files')).map(describe)
   for (const file of without(expected, stored)) yield `An acknowledged file is missing: ${file}`
   for (const file of without(stored, expected)) yield `A refused or deleted file exists: ${file}`
   for (const [index, file] of files.entries()) {
@@ -36,15 +36,16 @@ async function* auditCollection(instance, id, clients, fenceFile) {
 }
 
 /** What clean-up has yet to remove. */
-export async function leftovers(rig) {
-  const unused =
-    await rig.sql`select name from files where temporary and not exists (select from links where file = id)`
-  const needed = (await rig.sql`select sha256 from files`).map((file) => file.sha256)
+export async function leftovers({ database: { query }, store }) {
+  const unused = await query(
+    'select name from files where temporary and not exists (select from links where file = id)',
+  )
+  const needed = (await query('select sha256 from files')).map((file) => file.sha256)
   return [
     ...unused.map(({ name }) => `An unused temporary file remains: ${name}`),
-    ...without(await storedBlobs(rig), needed).map((hash) => `Spare bytes remain: ${hash}`),
-    ...(await stagedUploads(rig)).map((id) => `Staged bytes remain: ${id}`),
-    ...(await rig.sql`select sha256 from claims`).map((claim) => `A claim remains: ${claim.sha256}`),
+    ...without(await store.blobs(), needed).map((hash) => `Spare bytes remain: ${hash}`),
+    ...(await store.staged()).map((id) => `Staged bytes remain: ${id}`),
+    ...(await query('select sha256 from claims')).map((claim) => `A claim remains: ${claim.sha256}`),
   ]
 }
 

@@ -1,11 +1,9 @@
 import assert from 'node:assert/strict'
-import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { form } from '../support/http.js'
 import { append, sha256 } from '../support/state.js'
 import { planPatch } from './plan.js'
-import { blobPath } from './rig.js'
 import { isFailure, isInDoubt } from './traffic.js'
 
 const expectStatus = (answer, statuses, what) =>
@@ -48,7 +46,7 @@ export class Client {
   async step() {
     // At every step, since a deletion or an equal upload would soon hide the loss.
     for (const file of this.files.values())
-      assert(existsSync(blobPath(this.rig, file.sha256)), `The bytes of ${file.name} have left storage`)
+      assert(await this.rig.store.has(file.sha256), `The bytes of ${file.name} have left storage`)
     const unlinked = this.unlinkedFiles()
     const file = this.random.pick([...this.files.values()])
     const action = this.random.below(10)

@@ -3,7 +3,7 @@ import { times } from '../support/state.js'
 import { until } from '../support/until.js'
 import { audit, leftovers } from './audit.js'
 import { Client } from './client.js'
-import { FAULTS, FULL_DISK } from './faults.js'
+import { FAULTS, GROUPS } from './faults.js'
 import { randomFrom } from './random.js'
 import { startRig } from './rig.js'
 import { Traffic } from './traffic.js'
@@ -11,50 +11,104 @@ import { Traffic } from './traffic.js'
 const CLIENTS = 8
 const COLLECTIONS = 3
 const PATIENCE_MS = 60_000
+const STORAGES = ['disk', 's3']
 
 /** Injects one fault, and waits until each instance has accepted a patch sent after it. Tells if clients noticed it. */
-async function suffer(name, { rig, traffic, random, stopped }) {
+async function suffer(name, context) {
+  const { rig, traffic, random, stop } = context
   const { inject, shows } = FAULTS[name]
   const figures = traffic.begin(name)
   const before = figures[shows]
-  const repeatUntil = async (isDone, what, action = () => {}, pauseMs = 10) => {
-    for (const deadline = Date.now() + PATIENCE_MS; !isDone(); await sleep(pauseMs)) {
-      stopped.throwIfAborted()
-      if (Date.now() > deadline) throw new Error(`${name}: waited in vain until ${what}`)
+  const isNoticed = () => !shows || figures[shows] > before
+  const repeatUntil = async (isDone, what, action = () => {}, { pauseMs = 10, patienceMs = PATIENCE_MS } = {}) => {
+    for (const deadline = Date.now() + patienceMs; !isDone(); await sleep(pauseMs)) {
+      stop.signal.throwIfAborted()
+      if (Date.now() > deadline) throw new Error(`Waited in vain until ${what}`)
       await action()
     }
   }
   const keepUp = (action) => {
-    const end = Date.now() + 500 + random.below(1000)
-    return repeatUntil(() => Date.now() > end && figures[shows] > before, `a client got ${shows}`, action, 100)
+    const end = Date.now() + 20 + random.below(100)
+    return repeatUntil(() => Date.now() > end && isNoticed(), `a client got ${shows}`, action, { pauseMs: 40 })
   }
-  await inject({ rig, traffic, random, keepUp })
+  const startedAt = performance.now()
+  await inject({ ...context, keepUp, repeatUntil })
   const mendedAt = performance.now()
   await repeatUntil(() => rig.instances.every(({ lastAcceptedAt }) => lastAcceptedAt > mendedAt), 'both took writes')
-  figures.slowestRecoveryMs = Math.max(figures.slowestRecoveryMs, Math.round(performance.now() - mendedAt))
-  return figures[shows] > before
+  figures.slowestRecoveryMs = Math.max(figures.slowestRecoveryMs, performance.now() - mendedAt)
+  figures.totalMs += performance.now() - startedAt
+  return isNoticed()
 }
 
-/** Goes through the faults in shuffled rounds, until the time is up and clients have noticed each of them. */
-async function injectFaults(names, seconds, context) {
-  const end = Date.now() + seconds * 1000
-  const unnoticed = new Set(names)
-  while (unnoticed.size || Date.now() < end) {
-    if (Date.now() > end + 2 * PATIENCE_MS) throw new Error(`No client noticed: ${[...unnoticed].join(', ')}`)
-    for (const name of context.random.shuffled(names)) {
-      if (Date.now() >= end && !unnoticed.has(name)) continue
-      await sleep(300 + context.random.below(700))
-      if (await suffer(name, context)) unnoticed.delete(name)
-    }
+/** Each of `names` once, and then by their weights up to `count`, shuffled. */
+function deal(names, count, random) {
+  const dealt = new Map(names.map((name) => [name, 1]))
+  const due = (name) => FAULTS[name].weight / dealt.get(name)
+  for (let size = names.length; size < count; size++) {
+    const next = names.reduce((best, name) => (due(name) > due(best) ? name : best))
+    dealt.set(next, dealt.get(next) + 1)
   }
+  return random.shuffled(names.flatMap((name) => times(dealt.get(name), () => name)))
+}
+
+/** Goes on until clients have noticed `faults` faults, each kind among them, and `seconds` have passed. */
+async function injectFaults(names, { faults, seconds }, context) {
+  const { random, onFault } = context
+  const end = Date.now() + seconds * 1000
+  async function inject(name) {
+    for (let tries = 0; tries < 10; tries++) {
+      await sleep(random.below(50))
+      onFault(name)
+      if (await suffer(name, context)) return
+    }
+    throw new Error('No client noticed the fault.')
+  }
+  for (const name of deal(names, faults, random)) await inject(name)
+  while (Date.now() < end) for (const name of deal(names, 100, random)) if (Date.now() < end) await inject(name)
+}
+
+/** Runs the clients for as long as `faults` are being injected. */
+async function workThrough(faults, { clients, stop }) {
+  let isOver = false
+  const work = clients.map(async (client) => {
+    while (!isOver) await client.step()
+  })
+  work.push(
+    faults.then(() => {
+      isOver = true
+    }),
+  )
+  await Promise.all(work.map((pending) => pending.catch((error) => stop.abort(error))))
+  stop.signal.throwIfAborted()
+}
+
+/** Gives the time that it took. If clean-up never finishes, the audit names what is left. */
+async function awaitCleanUp({ rig, stop }) {
+  const idleAt = performance.now()
+  const isClean = async () => stop.signal.aborted || !(await leftovers(rig)).length || sleep(200, false)
+  await until('clean-up has finished', isClean, PATIENCE_MS).catch(() => {})
+  return Math.round(performance.now() - idleAt)
 }
 
 /**
- * Runs clients against two instances while faults are injected, and audits the outcome. It throws at the first wrong
- * answer. The seed fixes the choices, but not the timing. Everything that it starts ends with `t`.
+ * Runs clients against two instances while faults are injected, and audits the outcome. The first wrong answer ends it,
+ * and is reported as a violation. With the storage `both`, the installation is audited halfway and moves from disk to
+ * S3. The seed fixes the choices, but not the timing. Everything that it starts ends with `t`.
  */
-export async function runHarness(t, { seed, seconds, stop = new AbortController() }) {
-  const rig = await startRig(t)
+export async function runHarness(
+  t,
+  {
+    seed,
+    faults = 0,
+    seconds = 0,
+    storage = 'disk',
+    groups = GROUPS,
+    onFault = () => {},
+    stop = new AbortController(),
+  },
+) {
+  const storages = storage === 'both' ? STORAGES : [storage]
+  const rig = await startRig(t, storages[0], (error) => stop.abort(error))
   const traffic = new Traffic(rig, stop.signal)
   const [first] = rig.instances
   const fenceFile = await first.upload('fence.bin')
@@ -65,29 +119,31 @@ export async function runHarness(t, { seed, seconds, stop = new AbortController(
   )
   await Promise.all(clients.map((client) => client.join(fenceFile)))
 
-  const skipped = rig.whyNoSmallDisk ? { [FULL_DISK]: rig.whyNoSmallDisk } : {}
-  const names = Object.keys(FAULTS).filter((name) => !skipped[name])
-  let isOver = false
-  const work = clients.map(async (client) => {
-    while (!isOver) await client.step()
-  })
-  const faults = injectFaults(names, seconds, { rig, traffic, random: randomFrom(seed), stopped: stop.signal })
-  work.push(
-    faults.then(() => {
-      isOver = true
-    }),
-  )
-  await Promise.all(work.map((pending) => pending.catch((error) => stop.abort(error))))
-  stop.signal.throwIfAborted()
-
-  const idleAt = performance.now()
-  // If clean-up never finishes, the audit names what is left.
-  await until(
-    'clean-up has finished',
-    async () => stop.signal.aborted || !(await leftovers(rig)).length,
-    PATIENCE_MS,
-  ).catch(() => {})
-  const cleanUpMs = Math.round(performance.now() - idleAt)
-  const state = { rig, clients, fenceFile }
-  return { state, violations: await audit(state), skipped, cleanUpMs, counts: traffic.counts, faults: traffic.faults }
+  const context = { rig, traffic, clients, fenceFile, random: randomFrom(seed), stop, onFault }
+  const chosen = Object.keys(FAULTS).filter((name) => groups.includes(FAULTS[name].group))
+  const skipped = Object.fromEntries(chosen.map((name) => [name, FAULTS[name].whyNot?.(rig)]).filter(([, why]) => why))
+  const fitsStorage = ({ group }) => group === rig.store.kind || !STORAGES.includes(group)
+  const share = { faults: Math.ceil(faults / storages.length), seconds: seconds / storages.length }
+  const violations = []
+  try {
+    const scenes = new Set(chosen.flatMap((name) => FAULTS[name].needs ?? []))
+    await Promise.all([...scenes].map((arrange) => arrange(context)))
+    for (const kind of storages) {
+      if (kind !== rig.store.kind) await rig.moveToBucket()
+      const names = chosen.filter((name) => !skipped[name] && fitsStorage(FAULTS[name]))
+      if (names.length) await workThrough(injectFaults(names, share, context), context)
+      traffic.end()
+      traffic.noteLongest('ms of clean-up after the last write, at most', await awaitCleanUp(context))
+      violations.push(...(await audit(context)))
+      stop.signal.throwIfAborted()
+      if (violations.length) break
+    }
+  } catch (error) {
+    stop.abort(error)
+    // A death explains the dropped connection that comes just before it.
+    await sleep(500)
+    const where = traffic.current ? `At or after "${traffic.current.name}" on ${rig.store.kind}: ` : ''
+    violations.push(`${where}${error.stack ?? error}`, ...rig.deaths)
+  }
+  return { state: context, violations, skipped, counts: traffic.counts, faults: traffic.faults }
 }

@@ -1,16 +1,31 @@
-// `npm run faults -- --seconds 600 --seed 7`: the fault harness, for as long as you like.
+// `npm run faults -- --faults 1000 --storage both --seed 7`: the fault harness, for as long as you like.
 import { randomInt } from 'node:crypto'
 import { parseArgs } from 'node:util'
+import { skipS3 } from '../support/s3.js'
+import { GROUPS } from './faults.js'
 import { runHarness } from './harness.js'
+import { faultTable } from './table.js'
+
+const USAGE = `npm run faults -- [--faults 100] [--seconds 90] [--storage disk|s3|both] [--only ${GROUPS}] [--seed 1]`
 
 function readOptions() {
   try {
-    const { values } = parseArgs({ options: { seconds: { type: 'string' }, seed: { type: 'string' } } })
-    const { seconds = '90', seed = String(randomInt(1_000_000)) } = values
-    if (!/^[1-9]\d*$/.test(seconds)) throw new Error('--seconds must be a whole number above 0.')
-    return { seconds: Number(seconds), seed }
+    const names = ['faults', 'seconds', 'storage', 'only', 'seed']
+    const { values } = parseArgs({ options: Object.fromEntries(names.map((name) => [name, { type: 'string' }])) })
+    for (const name of ['faults', 'seconds'])
+      if (!/^[1-9]\d*$/.test(values[name] ?? '1')) throw new Error(`--${name} must be a whole number above 0.`)
+    const { faults = 0, seconds = faults ? 0 : 90, storage = 'disk', seed = String(randomInt(1_000_000)) } = values
+    if (!['disk', 's3', 'both'].includes(storage)) throw new Error('--storage must be disk, s3 or both.')
+    if (storage !== 'disk' && skipS3) throw new Error(`--storage ${storage} ${skipS3}.`)
+    const groups = values.only?.split(',') ?? GROUPS
+    for (const group of groups) {
+      if (!GROUPS.includes(group)) throw new Error(`--only knows no group "${group}".`)
+      if (values.only && ['disk', 's3'].includes(group) && ![group, 'both'].includes(storage))
+        throw new Error(`--only ${group} needs --storage ${group} or both.`)
+    }
+    return { faults: Number(faults), seconds: Number(seconds), storage, groups, seed }
   } catch (error) {
-    console.error(`${error.message}\nUsage: npm run faults -- [--seconds 90] [--seed 1]`)
+    console.error(`${error.message}\nUsage: ${USAGE}`)
     process.exit(2)
   }
 }
@@ -20,14 +35,22 @@ const teardowns = []
 const stop = new AbortController()
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stop.abort(`Stopped by ${signal}.`))
 
-console.log(`Injecting faults for ${options.seconds} s with seed ${options.seed}.`)
+const elapsed = () => `${Math.round(performance.now() / 1000)} s`
+let injected = 0
+function onFault() {
+  if (injected++ % 50 === 0) console.error(`Fault ${injected}, after ${elapsed()}.`)
+}
+
+console.log(`Injecting faults with seed ${options.seed}.`)
 try {
-  const report = await runHarness({ teardown: (step) => teardowns.push(step) }, { ...options, stop })
-  console.table(report.faults)
-  console.table(report.counts)
-  for (const [fault, reason] of Object.entries(report.skipped)) console.log(`Skipped "${fault}": ${reason}`)
-  console.log(`Waited ${report.cleanUpMs} ms for clean-up after the last write.`)
-  console.log([...report.violations, `${report.violations.length} violations.`].join('\n'))
+  const report = await runHarness({ teardown: (step) => teardowns.push(step) }, { ...options, stop, onFault })
+  for (const { name, times, totalMs } of Object.values(report.faults))
+    console.error(`${Math.round(totalMs / times)} ms each: ${name}`)
+  console.log(`\n${faultTable(report.faults)}\n`)
+  for (const [what, count] of Object.entries(report.counts)) console.log(`- ${count.toLocaleString('en')} ${what}`)
+  for (const [fault, reason] of Object.entries(report.skipped)) console.log(`- Skipped "${fault}": ${reason}`)
+  const summary = `${injected} faults in ${elapsed()}, and ${report.violations.length} violations.`
+  console.log(['', ...report.violations, summary].join('\n'))
   process.exitCode = report.violations.length ? 1 : 0
 } catch (error) {
   console.error(error)

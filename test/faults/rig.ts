@@ -1,42 +1,70 @@
-import { mkdir } from 'node:fs/promises'
 import { join } from 'node:path'
-import postgres from 'postgres'
-import { startEmbedded } from '../../src/db/embedded.js'
 import { ADMIN_KEY } from '../support/app.js'
-import { atEnd, run, serve, tempFolder } from '../support/process.js'
+import { serve, tempFolder } from '../support/process.js'
+import { startDatabase } from './database.js'
+import { bucketStore, diskStore } from './stores.js'
+
+export const LOCK_SECONDS = 2
 
 const SETTINGS = {
+  NODE_OPTIONS: '--max-old-space-size=1024',
   SHEAF_ADMIN_KEY: ADMIN_KEY,
   SHEAF_LOG_LEVEL: 'error',
+  SHEAF_LOCK_TIMEOUT_SECONDS: `${LOCK_SECONDS}`,
+  SHEAF_MEMORY_WAIT_SECONDS: '5',
   SHEAF_SWEEP_SECONDS: '1',
-  SHEAF_BATCH_RETENTION_SECONDS: '2',
   SHEAF_HISTORY_RETENTION_SECONDS: '2',
   SHEAF_TEMPORARY_RETENTION_SECONDS: '2',
   SHEAF_UPLOAD_RETENTION_SECONDS: '4',
-  // It must outlast a client's retries.
+  // These must outlast a client's retries, and the run of a heavy batch.
   SHEAF_IDEMPOTENCY_RETENTION_SECONDS: '120',
+  SHEAF_BATCH_RETENTION_SECONDS: '120',
 }
 
-export const blobPath = ({ storage }, hash) => join(storage, 'blobs', hash.slice(0, 2), hash)
+/** Two `sheaf serve` processes with one storage and one database. `onDeath` hears of an end that nobody asked for. */
+export async function startRig(t, storage, onDeath) {
+  const dataDir = join(await tempFolder(t), 'disk')
+  const [database, store] = await Promise.all([
+    startDatabase(t),
+    storage === 's3' ? bucketStore(t) : diskStore(t, dataDir),
+  ])
+  const rig = {
+    dataDir,
+    database,
+    store,
+    instances: [],
+    deaths: [],
 
-/** Gives the reason if this machine does not allow it. */
-async function mountSmallDisk(t, folder) {
-  const { code, stderr } = await run(['mount', '-t', 'tmpfs', '-o', 'size=64m,mode=700', 'tmpfs', folder])
-  if (code !== 0) return `a tmpfs could not be mounted: ${stderr.split('\n')[0] || code}`
-  atEnd(t, () => run(['umount', '--lazy', folder]))
-}
+    async startInstance(index) {
+      const name = `sheaf-${index}`
+      const DATABASE_URL = `${database.url}?application_name=${name}`
+      const instance = {
+        name,
+        ...(await serve(t, { ...SETTINGS, ...rig.store.env, SHEAF_DATA_DIR: dataDir, DATABASE_URL })),
+      }
+      instance.exited.then((end) => {
+        if (instance.isKilled) return
+        rig.deaths.push(`An instance died (${end}):\n${instance.output.stderr.slice(-3000)}`)
+        onDeath(new Error('An instance died.'))
+      })
+      rig.instances[index] = instance
+    },
 
-/** Two `sheaf serve` processes on one storage folder and a PostgreSQL that nothing else uses. */
-export async function startRig(t) {
-  const folder = await tempFolder(t)
-  const [dataDir, databaseDir] = [join(folder, 'disk'), join(folder, 'database')]
-  await mkdir(dataDir)
-  const whyNoSmallDisk = await mountSmallDisk(t, dataDir)
-  const database = await startEmbedded(databaseDir)
-  atEnd(t, database.stop)
-  const sql = postgres(database.url, { max: 1, backoff: () => 0.1, onnotice: () => {} })
-  atEnd(t, () => sql.end({ timeout: 1 }))
-  const startInstance = () => serve(t, { ...SETTINGS, SHEAF_DATA_DIR: dataDir, DATABASE_URL: database.url })
-  const instances = await Promise.all([startInstance(), startInstance()])
-  return { dataDir, databaseDir, storage: join(dataDir, 'files'), whyNoSmallDisk, sql, instances, startInstance }
+    async endInstance(index, signal) {
+      rig.instances[index].isKilled = true
+      await rig.instances[index].kill(signal)
+    },
+
+    /** As an operator would: stop, copy the folder, start. */
+    async moveToBucket() {
+      await Promise.all([0, 1].map((index) => rig.endInstance(index, 'SIGTERM')))
+      const bucket = await bucketStore(t)
+      await rig.store.copyTo(bucket)
+      rig.store = bucket
+      await startBoth()
+    },
+  }
+  const startBoth = () => Promise.all([0, 1].map(rig.startInstance))
+  await startBoth()
+  return rig
 }

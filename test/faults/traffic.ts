@@ -1,20 +1,47 @@
+import { request } from 'node:http'
+import { Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 
 /** Far above any honest answer, even on a loaded machine. */
 const HANG_MS = 30_000
+const HEAVY_HANG_MS = 120_000
 const GIVE_UP_MS = 90_000
 export const LOST = 'lost'
+export const REFUSED = 'refused'
 
 /** The write may or may not have committed. */
 export const isInDoubt = ({ status }) => status === 503 || status === LOST
 export const isFailure = (answer) => isInDoubt(answer) || answer.status === 507
 
-async function unlessHung(pending, what) {
+async function unlessHung(pending, what, ms) {
   let timer: NodeJS.Timeout | undefined
   const hang = new Promise((_, reject) => {
-    timer = setTimeout(() => reject(new Error(`${what} had no answer in ${HANG_MS} ms`)), HANG_MS)
+    timer = setTimeout(() => reject(new Error(`${what} had no answer in ${ms} ms`)), ms)
   })
   return Promise.race([pending, hang]).finally(() => clearTimeout(timer))
+}
+
+const dropped = ({ output }, what, error) =>
+  new Error(`A live instance dropped ${what}: ${error.cause ?? error}\n${output.stderr.slice(-2000)}`)
+
+/** Sends JSON and keeps only the start of the answer: parsing a large one would stall the clients. */
+function requestUnread({ url, key }, method, path, { body, headers }) {
+  return new Promise((resolve, reject) => {
+    const all = { authorization: `Bearer ${key}`, ...(body && { 'content-type': 'application/json' }), ...headers }
+    const sending = request(url + path, { method, headers: all, agent: false }, (answer) => {
+      let text = ''
+      answer.on('error', reject).on('data', (chunk) => {
+        text ||= chunk.toString('utf8', 0, 1000)
+      })
+      answer.on('end', () => {
+        resolve({ status: answer.statusCode, headers: new Headers(answer.headers), text })
+        sending.destroy()
+      })
+    }).on('error', reject)
+    sending.setHeader('connection', 'keep-alive')
+    if (body?.[Symbol.asyncIterator]) Readable.from(body).pipe(sending)
+    else sending.end(body)
+  })
 }
 
 /** Sends each request to either instance, as a load balancer would, and judges and counts how it is answered. */
@@ -35,32 +62,59 @@ export class Traffic {
     this.counts[what] = (this.counts[what] ?? 0) + 1
   }
 
-  begin(fault) {
-    this.faults[fault] ??= { times: 0, 503: 0, 507: 0, [LOST]: 0, slowestErrorMs: 0, slowestRecoveryMs: 0 }
-    this.current = this.faults[fault]
+  noteLongest(what, ms) {
+    this.counts[what] = Math.max(this.counts[what] ?? 0, ms)
+  }
+
+  begin(name) {
+    const answers = { [REFUSED]: 0, 503: 0, 507: 0, [LOST]: 0 }
+    this.faults[name] ??= { name, times: 0, ...answers, slowestErrorMs: 0, slowestRecoveryMs: 0, totalMs: 0 }
+    this.current = this.faults[name]
     this.current.times++
     return this.current
   }
 
-  async send(random, method, path, options = {}) {
+  end() {
+    this.current = undefined
+  }
+
+  /** `instance` overrides the choice. With `isAside`, a patch is no sign that ordinary clients are served. */
+  async send(random, method, path, { instance: chosen, isAside, ...options } = {}) {
     this.stopped.throwIfAborted()
-    const instance = random.pick(this.rig.instances.filter(({ isKilled }) => !isKilled))
+    const instance = chosen ?? random.pick(this.rig.instances.filter(({ isKilled }) => !isKilled))
     const what = `${method} ${path}`
-    const [figures, start] = [this.current, performance.now()]
+    const { proxy } = this.rig.store
+    const [cutsBefore, start] = [proxy?.cuts, performance.now()]
     const pending = instance.request(method, path, options).catch((error) => {
-      if (instance.isKilled) return { status: LOST }
-      throw new Error(
-        `A live instance dropped ${what}: ${error.cause ?? error}\n${instance.output.stderr.slice(-2000)}`,
-      )
+      // Once a download has begun, cutting it is the only way to say that S3 broke off.
+      if (instance.isKilled || (path.endsWith('/content') && proxy?.cuts > cutsBefore)) return { status: LOST }
+      throw dropped(instance, what, error)
     })
-    const answer = await unlessHung(pending, what)
+    const answer = this.judge(await unlessHung(pending, what, HANG_MS), instance, what, start)
+    if (method === 'PATCH' && answer.status === 200 && !isAside)
+      instance.lastAcceptedAt = Math.max(instance.lastAcceptedAt ?? 0, start)
+    return answer
+  }
+
+  async sendHeavy(instance, method, path, options) {
+    const [what, start] = [`${method} ${path}`, performance.now()]
+    const pending = requestUnread(instance, method, path, options).catch((error) => {
+      throw dropped(instance, what, error)
+    })
+    const answer = this.judge(await unlessHung(pending, what, HEAVY_HANG_MS), instance, what, start)
+    this.count(`heavy requests answered ${answer.status}`)
+    if ([413, 422].includes(answer.status)) this.current[REFUSED]++
+    return answer
+  }
+
+  private judge(answer, instance, what, start) {
     this.count('requests')
-    if (isFailure(answer)) this.noteFailure(answer, this.current ?? figures, performance.now() - start)
+    if (isFailure(answer)) this.noteFailure(answer, this.current, performance.now() - start)
     else if (answer.status >= 500) {
       const log = `${instance.output.stdout}${instance.output.stderr}`.split('\n')
       const lines = log.filter((line) => line.includes(answer.headers.get('x-request-id')))
       throw new Error(`${what} was answered ${answer.status}: ${answer.text}\n${lines.join('\n')}`)
-    } else if (method === 'PATCH' && answer.status === 200) instance.lastAcceptedAt = start
+    }
     return answer
   }
 
@@ -73,8 +127,8 @@ export class Traffic {
     throw new Error(`${method} ${path} still failed after ${GIVE_UP_MS} ms`)
   }
 
-  private noteFailure({ status, headers, body }, figures, took) {
-    if (status === 503 && !headers.has('retry-after')) throw new Error(`A 503 has no Retry-After: ${body?.detail}`)
+  private noteFailure({ status, headers, text }, figures, took) {
+    if (status === 503 && !headers.has('retry-after')) throw new Error(`A 503 has no Retry-After: ${text}`)
     if (!figures) return
     figures[status]++
     if (status !== LOST) figures.slowestErrorMs = Math.max(figures.slowestErrorMs, Math.round(took))
