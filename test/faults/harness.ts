@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import pLimit from 'p-limit'
 import { times } from '../support/state.js'
 import { until } from '../support/until.js'
 import { audit, leftovers } from './audit.js'
@@ -8,7 +9,9 @@ import { randomFrom } from './random.js'
 import { startRig } from './rig.js'
 import { Traffic } from './traffic.js'
 
-const CLIENTS = 8
+const CLIENTS = 20
+const BUSY_CLIENTS = 6
+const TURN_MS = 1000
 const COLLECTIONS = 3
 const PATIENCE_MS = 60_000
 const STORAGES = ['disk', 's3']
@@ -67,11 +70,22 @@ async function injectFaults(names, { faults, seconds }, context) {
   while (Date.now() < end) for (const name of deal(names, 100, random)) if (Date.now() < end) await inject(name)
 }
 
-/** Runs the clients for as long as `faults` are being injected. */
+/**
+ * Runs the clients for as long as `faults` are being injected. They take turns, and one that is held up makes way for
+ * the next: otherwise all would soon be waiting for an earlier fault's end, and the next fault would meet no writes.
+ */
 async function workThrough(faults, { clients, stop }) {
   let isOver = false
+  const inTurn = pLimit(BUSY_CLIENTS)
   const work = clients.map(async (client) => {
-    while (!isOver) await client.step()
+    while (!isOver) {
+      let step: Promise<void> | undefined
+      await inTurn(() => {
+        step = client.step()
+        return Promise.race([step, sleep(TURN_MS)])
+      })
+      await step
+    }
   })
   work.push(
     faults.then(() => {

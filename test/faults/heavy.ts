@@ -24,14 +24,14 @@ async function arrange({ traffic, random }, method, path, json = undefined) {
 
 /** Other collections' versions expire in seconds, so that clean-up always has work. These must last the run. */
 async function keepHistory({ rig }, name) {
-  const [{ key }] = await rig.database.query(`select key from collections where id = 'heavy-${name}'`)
+  const [{ pk }] = await rig.database.query(`select pk from collections where id = 'heavy-${name}'`)
   await rig.database.query(`
     create or replace function keep_version() returns trigger language plpgsql as $$ begin
       new.replaced_at := new.replaced_at + interval '30 days';
       return new;
     end $$;
     create trigger keep_${name} before insert or update on versions
-      for each row when (new.collection = ${key}) execute function keep_version()`)
+      for each row when (new.collection = ${pk}) execute function keep_version()`)
 }
 
 const scene = (name, fill) => async (context) => {

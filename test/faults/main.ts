@@ -37,9 +37,7 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => s
 
 const elapsed = () => `${Math.round(performance.now() / 1000)} s`
 let injected = 0
-function onFault() {
-  if (injected++ % 50 === 0) console.error(`Fault ${injected}, after ${elapsed()}.`)
-}
+const onFault = (name) => console.error(`${++injected} at ${elapsed()}: ${name}`)
 
 console.log(`Injecting faults with seed ${options.seed}.`)
 try {
