@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { signalAll } from '../support/process.js'
-import { LOCK_SECONDS } from './rig.js'
+import { FROZEN_SECONDS } from './rig.js'
 
 /** For the writers that queued up meanwhile, on a loaded machine. Less than a second timeout would take. */
 const GRACE_MS = 1500
@@ -38,7 +38,7 @@ export async function freeze({ rig, traffic, clients, random, repeatUntil }) {
     await Promise.all(writes)
     const tookMs = Math.round(performance.now() - frozenAt)
     traffic.noteLongest('ms that a frozen instance held up a collection, at most', tookMs)
-    assert(tookMs < LOCK_SECONDS * 1000 + GRACE_MS, `A frozen instance held up a collection for ${tookMs} ms`)
+    assert(tookMs < FROZEN_SECONDS * 1000 + GRACE_MS, `A frozen instance held up a collection for ${tookMs} ms`)
   } finally {
     signal('SIGCONT')
   }

@@ -4,13 +4,13 @@ import { serve, tempFolder } from '../support/process.js'
 import { startDatabase } from './database.js'
 import { bucketStore, diskStore } from './stores.js'
 
-export const LOCK_SECONDS = 2
+export const FROZEN_SECONDS = 2
 
 const SETTINGS = {
   NODE_OPTIONS: '--max-old-space-size=1024',
   SHEAF_ADMIN_KEY: ADMIN_KEY,
   SHEAF_LOG_LEVEL: 'error',
-  SHEAF_LOCK_TIMEOUT_SECONDS: `${LOCK_SECONDS}`,
+  SHEAF_FROZEN_SECONDS: `${FROZEN_SECONDS}`,
   SHEAF_MEMORY_WAIT_SECONDS: '5',
   SHEAF_SWEEP_SECONDS: '1',
   SHEAF_HISTORY_RETENTION_SECONDS: '2',
