@@ -26,12 +26,12 @@ async function arrange({ traffic, random }, method, path, json = undefined) {
 async function keepHistory({ rig }, name) {
   const [{ pk }] = await rig.database.query(`select pk from collections where id = 'heavy-${name}'`)
   await rig.database.query(`
-    create or replace function keep_version() returns trigger language plpgsql as $$ begin
+    create function keep_${name}() returns trigger language plpgsql as $$ begin
       new.replaced_at := new.replaced_at + interval '30 days';
       return new;
     end $$;
     create trigger keep_${name} before insert or update on versions
-      for each row when (new.collection = ${pk}) execute function keep_version()`)
+      for each row when (new.collection = ${pk}) execute function keep_${name}()`)
 }
 
 const scene = (name, fill) => async (context) => {
