@@ -41,9 +41,18 @@ const scene = (name, fill) => async (context) => {
 }
 
 const hundred = scene('hundred', (context, path) => arrange(context, 'PUT', path, denseLinks(context, 0)))
+/** Versions 3 and 4 change every link, there and back. Copying their rows takes a fraction of the time of more saves. */
 const longHistory = scene('history', async (context, path) => {
-  for (let version = 1; version <= VERSIONS; version++)
-    await arrange(context, 'PUT', path, denseLinks(context, version))
+  for (const mark of ['first', 'there', 'back', 'there']) await arrange(context, 'PUT', path, denseLinks(context, mark))
+  const ofHistory = `collection = (select pk from collections where id = 'heavy-history')`
+  await context.rig.database.query(`
+    update versions set replaced_at = now() where ${ofHistory} and version = 4;
+    create temporary table copies as select versions.*, number from versions, generate_series(5, ${VERSIONS}) number
+      where ${ofHistory} and version = 4 - number % 2;
+    update copies set version = number, replaced_at = case when number < ${VERSIONS} then now() end;
+    alter table copies drop number;
+    insert into versions select * from copies;
+    update collections set version = ${VERSIONS} where id = 'heavy-history'`)
 })
 const thousands = scene('thousands', async (context, path) => {
   for (let first = 0; first < 4000; first += 100)
