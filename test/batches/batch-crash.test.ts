@@ -6,6 +6,7 @@ import { form } from '../support/http.js'
 import { createDatabase } from '../support/postgres.js'
 import { atEnd, serve, tempFolder } from '../support/process.js'
 import { names, times } from '../support/state.js'
+import { until } from '../support/until.js'
 
 const database = await createDatabase()
 const sql = postgres(database.url, { max: 1, onnotice: () => {} })
@@ -42,3 +43,30 @@ for (const [atomic, successor] of [
     each.strictSame(names(await running.document(id)), expected)
     each.equal((await running.get(`/collections/${id}/files/attached`)).text, id)
   })
+
+t.test('a batch that keeps killing its instance is failed, and the next one runs', async (each) => {
+  const own = await createDatabase()
+  const ownSql = postgres(own.url, { max: 1, onnotice: () => {} })
+  atEnd(each, () => ownSql.end().then(own.drop))
+  const twice = { ...env, DATABASE_URL: own.url, SHEAF_DATA_DIR: await tempFolder(each), SHEAF_BATCH_ATTEMPTS: '2' }
+  let server = await serve(each, twice)
+  const ownGate = await installGate(ownSql)
+  const [id, { id: ownFile }] = [await server.collection(), await server.upload()]
+  await ownGate.shut()
+  const { body: killer } = await submitAsync(server, [adding(id, ownFile, 'gate')])
+  const { body: next } = await submitAsync(server, [adding(id, ownFile, 'next')])
+  for (const attempt of [1, 2]) {
+    const atGate = () =>
+      ownSql`select pid from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`
+    await until(`attempt ${attempt} is at the gate`, async () => (await atGate()).length)
+    await server.kill('SIGKILL')
+    for (const { pid } of await atGate()) await ownSql`select pg_terminate_backend(${pid}, 5000)`
+    server = await serve(each, twice)
+  }
+  each.match(await awaitBatch(server, killer.id), {
+    status: 'failed',
+    error: { detail: 'died each of the last 2 times' },
+  })
+  each.equal((await awaitBatch(server, next.id)).status, 'committed')
+  each.strictSame(names(await server.document(id)), ['next'])
+})

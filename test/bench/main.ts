@@ -14,8 +14,8 @@ async function start({ restart }) {
   report('A warm `sheaf serve`, until /ready', timing(samples), '', median(samples) / 1000, { most: 2, unit: ' s' })
 }
 
-const { floor, size, index, operations, inserts, clients } = patches
-const SCENARIOS = { floor, size, index, operations, inserts, clients, ...bytes, start }
+const { floor, size, index, merge, operations, inserts, clients } = patches
+const SCENARIOS = { floor, size, index, merge, operations, inserts, clients, ...bytes, start }
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS)
 if (chosen.some((name) => !Object.hasOwn(SCENARIOS, name)))
   throw new Error(`Choose from: ${Object.keys(SCENARIOS).join(', ')}.`)

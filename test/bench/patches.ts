@@ -32,6 +32,27 @@ export async function index({ sheaf, files }) {
   reportRatio('100 operations by index on 100,000 links', large, small, 'on 1,000', 5)
 }
 
+export async function merge({ sheaf, files }) {
+  const model = await Modelled.create(sheaf, files, 100_000)
+  let { version } = (await sheaf.send('GET', model.path.replace(/\/files$/, ''))).json()
+  // Each merge is made against the version before the plain patch, and so has one save to be carried over.
+  const send = (query) => sheaf.send('PATCH', model.path + query, { json: model.bySelector(1) })
+  const merged = () => {
+    const query = `?base=${version}`
+    version += 2
+    return send(query)
+  }
+  // Staggered, so that both meet every kind of operation.
+  let turn = 0
+  const plain = () => {
+    model.turn = turn++
+    return send('')
+  }
+  const [plainMs, mergedMs] = await inTurns(400, [plain, merged])
+  await model.check()
+  reportRatio('A merge of 1 operation on 100,000 links', mergedMs, plainMs, 'a plain patch', 3)
+}
+
 export async function size({ sheaf, files, restart }) {
   const models = []
   for (const links of [1000, 100_000, 1_000_000]) models.push(await Modelled.create(sheaf, files, links))
