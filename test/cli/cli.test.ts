@@ -51,6 +51,8 @@ t.test('a failed start is one line that names the cause', async (t) => {
 
 t.test('the curl line of the start message works when pasted, and the key is never printed', async (t) => {
   const dataDir = join(await tempFolder(t), `it's "my" $data`)
+  const database = await createDatabase()
+  atEnd(t, database.drop)
   for (const env of [{}, { SHEAF_ADMIN_KEY: 'a-key-of-my-own-0123456789' }]) {
     const sheaf = await serve(t, { DATABASE_URL: database.url, SHEAF_DATA_DIR: dataDir, ...env })
     const { stdout } = sheaf.output
