@@ -11,7 +11,7 @@ import { createDatabase } from '../support/postgres.js'
 import { atEnd, tempFolder } from '../support/process.js'
 import { documented, findProgram, freePort, startProgram } from '../support/programs.js'
 import { append, names, times } from '../support/state.js'
-import { askAt, startAt } from './support.js'
+import { askAt, checkFrozenInstance, startAt } from './support.js'
 
 const { path: pgbouncer, skip } = findProgram('pgbouncer')
 
@@ -126,3 +126,9 @@ for (const setting of ['', 'ignore_startup_parameters = search_path'])
     t.strictSame(names(await app.document(id)), ['a.txt'])
     t.same(await askAt(direct, 'select count(*) from sheaf.links'), { count: 1 })
   })
+
+t.test('a frozen instance loses its locks through PgBouncer', { skip }, async (t) => {
+  const { pooled } = await startPool(t)
+  const app = await startAt(t, pooled, { SHEAF_DATABASE_PREPARE: 'false' })
+  await checkFrozenInstance(t, app, app.env)
+})

@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url'
 import postgres from 'postgres'
 import { openDatabase } from '../../src/db/open.js'
 import { startService } from '../../src/server/service.js'
@@ -5,7 +6,8 @@ import { readSettings } from '../../src/server/settings.js'
 import { ADMIN_KEY } from '../support/app.js'
 import { httpClient } from '../support/http.js'
 import { createDatabase } from '../support/postgres.js'
-import { atEnd, tempFolder } from '../support/process.js'
+import { atEnd, signalAll, spawnServe, tempFolder } from '../support/process.js'
+import { until } from '../support/until.js'
 
 export async function startAt(t, url, more = {}) {
   const env = {
@@ -36,4 +38,19 @@ export async function emptyDatabase(t) {
   atEnd(t, () => sql.end())
   const at = (query = '', base = url) => `${base}${base.includes('?') ? '&' : '?'}${query}`
   return { url, at, sql, name: new URL(url).pathname.slice(1) }
+}
+
+/** Freezes an instance with these settings in each state of a transaction, and has `app` write past it. */
+export async function checkFrozenInstance(t, app, env) {
+  const ids = ['idle', 'cursor', 'sending']
+  for (const id of ids) await app.request('PUT', `/collections/${id}`)
+  const command = [process.execPath, '--import', 'tsx', fileURLToPath(new URL('frozen-instance.ts', import.meta.url))]
+  const frozen = spawnServe(t, { ...env, SHEAF_FROZEN_SECONDS: '2' }, { command })
+  atEnd(t, () => signalAll([frozen.pid], 'SIGCONT'))
+  await until('it has frozen', () => frozen.output.stdout || frozen.output.stderr)
+  for (const id of ids) t.equal((await app.request('DELETE', `/collections/${id}`)).status, 204, id)
+  await app.request('PUT', '/collections/idle')
+  signalAll([frozen.pid], 'SIGCONT')
+  await frozen.exited
+  t.strictSame(frozen.output, { stdout: 'freezing\n503 503 503 recovered\n', stderr: '' })
 }
