@@ -5,7 +5,9 @@ import type { Db, Tx } from '../db/connection.js'
 import { packArray } from '../db/packing.js'
 import { fields } from '../db/raw.js'
 import { batches, jobs } from '../db/schema.js'
+import { rowBytes } from '../db/tally.js'
 import { passClaim, releaseClaim } from '../files/claims.js'
+import { refundJob } from '../keys/quota.js'
 import { type Batch, type Result, UNFINISHED } from './batch.js'
 import { saveBatch } from './store.js'
 
@@ -20,6 +22,7 @@ export type Job = Pick<typeof jobs.$inferSelect, 'seq' | 'batch' | 'payload'>
 export async function enqueue(tx: Tx, batch: Batch, payload: string, claim: string): Promise<void> {
   tx.topics.add(JOBS_TOPIC)
   await saveBatch(tx, batch)
+  tx.tally.add('job', () => rowBytes(payload, batch.collections.join()), batch.id)
   await passClaim(tx, claim, batch.id)
   await tx.orm.insert(jobs).values({ batch: batch.id, collections: batch.collections, payload })
 }
@@ -29,10 +32,13 @@ export async function countJobs({ orm }: Db): Promise<number> {
 }
 
 /** Locks the oldest job that nobody runs. Jobs that share a collection run in the order in which they came. */
-export async function takeJob(tx: Tx): Promise<Job | undefined> {
+export async function takeJob(
+  tx: Tx,
+  { only, except = [] }: { only?: string; except?: string[] } = {},
+): Promise<Job | undefined> {
   const [job] = await tx.sql<Job[]>`
     select ${fields(jobs, 'seq', 'batch', 'payload')} from ${jobs}
-    where not exists (
+    where ${only ? eq(jobs.batch, only) : sql`${jobs.batch} <> all(${sql.param(except)}::text[])`} and not exists (
       select from ${jobs} earlier
       where earlier.${jobs.seq} < ${jobs.seq} and earlier.${jobs.collections} && ${jobs.collections})
     order by ${jobs.seq} limit 1 for update skip locked`
@@ -42,6 +48,7 @@ export async function takeJob(tx: Tx): Promise<Job | undefined> {
 export async function dropJob(tx: Tx, job: Job): Promise<void> {
   await tx.orm.delete(jobs).where(eq(jobs.seq, job.seq))
   await releaseClaim(tx, job.batch)
+  await refundJob(tx, job.batch)
 }
 
 const isUnfinished = (id: string) => and(eq(batches.id, id), inArray(batches.status, UNFINISHED))
@@ -84,6 +91,11 @@ export type Outcome = Pick<Batch, 'id' | 'status' | 'summary'> & { results?: Res
 /** False if the batch has been cancelled, in which case the transaction must not commit. */
 export async function saveOutcome(tx: Tx, { id, status, summary, results }: Outcome): Promise<boolean> {
   const text = results && (await (status === 'running' ? stringifyPaced(results) : packArray(results)))
+  if (text && tx.tally.isOn) {
+    const bytes = sql<number>`octet_length(${batches.results})`
+    const [before] = await tx.orm.select({ bytes }).from(batches).where(eq(batches.id, id))
+    tx.tally.add('batches', () => Buffer.byteLength(text) - (before?.bytes ?? 0), id)
+  }
   return updateUnfinished(tx, id, { status, summary, attempts: 0, done: results?.length ?? resultCount, results: text })
 }
 

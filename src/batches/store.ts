@@ -19,6 +19,7 @@ import { inChunks } from '../db/in-chunks.js'
 import { FIRST_SLICE, packArray, unpackItems } from '../db/packing.js'
 import { into } from '../db/raw.js'
 import { batches } from '../db/schema.js'
+import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { type Batch, type BatchHead, type Result, UNFINISHED } from './batch.js'
@@ -26,6 +27,7 @@ import { type Batch, type BatchHead, type Result, UNFINISHED } from './batch.js'
 /** Raw, so that it is sent with the other writes of a commit. */
 export async function saveBatch(tx: Tx, batch: Batch): Promise<void> {
   const results = await packArray(batch.results)
+  tx.tally.add('batches', () => ROW_BYTES + rowBytes(results, batch.collections.join()), batch.id)
   tx.send(tx.sql`
     insert into ${into(batches, 'id', 'owner', 'status', 'createdAt', 'collections', 'isNested', 'done', 'summary', 'results')}
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],

@@ -5,6 +5,7 @@ import type { Database } from '../db/connection.js'
 import { checkBody } from '../http/input/validate.js'
 import { KeyRequestSchema } from '../http/schemas/key.js'
 import { createKey, listKeys, revokeKey } from '../keys/store.js'
+import type { Settings } from '../server/settings.js'
 import { operate } from './operate.js'
 import { print, table } from './output.js'
 import { connectTo, type RemoteOptions } from './remote.js'
@@ -15,13 +16,17 @@ interface KeyStore {
   revoke(id: string): Promise<void>
 }
 
-const withKeys = <T>(work: (database: Database) => Promise<T>): Promise<T> =>
-  operate((settings) => withDatabase(settings, (database) => requireCurrentLevel(database).then(() => work(database))))
+const withKeys = <T>(work: (database: Database, settings: Settings) => Promise<T>): Promise<T> =>
+  operate((settings) =>
+    withDatabase(settings, (database) => requireCurrentLevel(database).then(() => work(database, settings))),
+  )
 
 const LOCAL: KeyStore = {
-  create: (request) => withKeys((database) => database.transaction((tx) => createKey(tx, request))),
+  create: (request) => withKeys((database, settings) => database.transaction((tx) => createKey(tx, request, settings))),
   list: async () =>
-    (await withKeys((database) => listKeys(database, { limit: Number.MAX_SAFE_INTEGER }))).map(({ key }) => key),
+    (await withKeys((database, settings) => listKeys(database, { limit: Number.MAX_SAFE_INTEGER }, settings))).map(
+      ({ key }) => key,
+    ),
   revoke: (id) => withKeys((database) => database.transaction((tx) => revokeKey(tx, id))),
 }
 

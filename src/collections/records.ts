@@ -7,6 +7,7 @@ import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { bare, fields, into } from '../db/raw.js'
 import { collections, keys, lineage, links, releases, versions } from '../db/schema.js'
+import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
@@ -117,6 +118,8 @@ function checked(fields: CollectionFields, limits: LinkLimits): CollectionFields
   throw new Problem('invalid_name', detail, { pointer: '/name' })
 }
 
+const bytesOf = ({ name, meta }: CollectionFields): number => rowBytes(name, JSON.stringify(meta))
+
 /** Undefined if the id is in use. */
 export async function createCollection(
   tx: Tx,
@@ -137,6 +140,7 @@ export async function createCollection(
     })
     .returning()
   if (!created) return undefined
+  tx.tally.add('lasting', () => bytesOf(fields) + rowBytes(id, id))
   await tx.orm.insert(versions).values({
     collection: created.pk,
     version: created.version,
@@ -156,6 +160,8 @@ export async function updateCollection(
   limits: LinkLimits,
 ): Promise<Collection> {
   const values = { ...checked(fields, limits), updatedAt: new Date() }
+  const before = tx.tally.isOn ? await getCollection(tx, head.id) : fields
+  tx.tally.add('lasting', () => bytesOf(fields) - bytesOf(before))
   const [updated] = await tx.orm.update(collections).set(values).where(eq(collections.pk, head.pk)).returning()
   return updated as Collection
 }
@@ -163,6 +169,13 @@ export async function updateCollection(
 /** Its links and history go with it, so there is no version to commit. Its files stay, and keys lose it. */
 export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> {
   tx.topics.add(collectionTopic({ pk }))
+  if (tx.tally.isOn) {
+    const own = bytesOf(await getCollection(tx, id))
+    const [{ inLinks }] = await tx.sql<[{ inLinks: number }]>`
+      select coalesce(sum(${ROW_BYTES}::int + 3 * octet_length(${links.name}) + octet_length(${links.meta}::text)), 0) as "inLinks"
+      from ${links} where ${links.collection} = ${pk}`
+    tx.tally.add('lasting', () => -own - inLinks)
+  }
   await tx.sql`
     with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
       released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),

@@ -8,6 +8,7 @@ import { type Home, nameIn } from './home.js'
 import { leased } from './lease.js'
 import { PrimaryWatch, READ_ONLY } from './primary.js'
 import { type RawSql, rawSql } from './raw.js'
+import { Tally } from './tally.js'
 import type { DatabaseUrl } from './url.js'
 import { type Patience, Waiter, WaitingRoom } from './waiting.js'
 
@@ -36,6 +37,8 @@ export interface Tx extends Db {
   timeoutSeconds: number
   /** Statements that take locks which many may want go through this. */
   waiter: Pick<Waiter, 'locking'>
+  /** Whoever stores something for a key adds it here. */
+  tally: Tally
 }
 
 export interface Database extends Db {
@@ -76,7 +79,7 @@ const dialect = new PgDialect()
 
 function inTransaction(
   sql: postgres.TransactionSql,
-  { home, memory, topics, send, failures, timeoutSeconds, waiter }: SharedState,
+  { home, memory, topics, send, failures, timeoutSeconds, waiter, tally }: SharedState,
 ): Tx {
   const session = new PostgresJsSession(sql as unknown as postgres.Sql, dialect, undefined)
   const orm = new PostgresJsDatabase(dialect, session, undefined)
@@ -91,13 +94,14 @@ function inTransaction(
     failures,
     timeoutSeconds,
     waiter,
+    tally,
     atOneMoment: (work) => work(tx),
   }
   return tx
 }
 
 /** What a transaction shares with its savepoints. */
-type SharedState = Pick<Tx, 'home' | 'memory' | 'topics' | 'send' | 'failures' | 'timeoutSeconds' | 'waiter'>
+type SharedState = Pick<Tx, 'home' | 'memory' | 'topics' | 'send' | 'failures' | 'timeoutSeconds' | 'waiter' | 'tally'>
 
 const causeOf = (thrown: unknown, { failures }: SharedState): unknown => failures.splice(0)[0] ?? thrown
 
@@ -114,6 +118,7 @@ function transactionState(
     failures,
     timeoutSeconds,
     waiter,
+    tally: new Tally(),
     topics: new Set(),
     send: (write) => void write.catch((error) => failures.push(error)),
   }
@@ -131,7 +136,11 @@ export function savepoint<T>(tx: Tx, work: (tx: Tx) => Promise<T>): Promise<T> {
     await sql`select`
     return result
   }
-  return tx.sql.savepoint(inside).catch((thrown) => Promise.reject(causeOf(thrown, tx))) as Promise<T>
+  const { length } = tx.tally.entries
+  return tx.sql.savepoint(inside).catch((thrown) => {
+    tx.tally.entries.splice(length)
+    throw causeOf(thrown, tx)
+  }) as Promise<T>
 }
 
 export const driverOptions = ({ ssl, connectSeconds }: DatabaseUrl, target: Session['target']) => ({

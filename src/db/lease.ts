@@ -1,5 +1,4 @@
 import type postgres from 'postgres'
-import type { Db } from './connection.js'
 import type { Home } from './home.js'
 
 // A transaction lasts only while its instance shows signs of life. PostgreSQL ends one that is idle for too long, but
@@ -44,7 +43,7 @@ export async function leased<T>(
 const markOf = ({ space }: Home): number => LEASE_MARK + space
 
 /** Returns the check to repeat. It ends the transactions that it has seen wait for their instance for a whole lease. */
-export function leaseWatch({ sql, home }: Db): () => Promise<void> {
+export function leaseWatch({ sql, home }: { sql: postgres.Sql; home: Home }): () => Promise<void> {
   let firstSeen = new Map<string, number>()
   let lastLook = 0
   return async () => {

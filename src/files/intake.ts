@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto'
 import { newId } from '../common/ids.js'
 import { Problem, quote } from '../common/problems.js'
-import type { Db, Tx } from '../db/connection.js'
+import type { Database, Tx } from '../db/connection.js'
 import type { Caller } from '../keys/caller.js'
-import { quotaExceeded } from '../keys/store.js'
+import { quotaExceeded } from '../keys/quota.js'
+import { Reservation } from '../keys/reservation.js'
 import type { Settings } from '../server/settings.js'
 import type { Storage } from '../storage/storage.js'
 import { claimBytes, holdClaim, releaseClaim } from './claims.js'
@@ -20,6 +21,9 @@ export interface Upload {
   sha256: string
 }
 
+/** Under a quota, bytes wait in memory until they are reserved: this many, or this many chunks. */
+const RESERVED_AT_ONCE = { bytes: 512 * 1024, chunks: 256 }
+
 /** Sees one request's bytes into storage: `receive` each, `keep` all, `hold` them in the transaction, always `close`. */
 export class Intake {
   /** Names this request's claim on its bytes. */
@@ -27,14 +31,21 @@ export class Intake {
   private readonly staged = new Map<string, string>()
   private hasClaim = false
   private received = 0
+  private announced = 0
+  private readonly reservation: Reservation | undefined
+  /** Why the bytes were not stored. The request can then only be the repeat of one that succeeded. */
+  private refusal: Problem | undefined
 
   constructor(
-    private readonly db: Db,
+    private readonly db: Database,
     private readonly storage: Storage,
     private readonly settings: Settings,
-    /** Its quota is charged when the write commits. Here it only stops what could never fit. */
     private readonly caller: Caller,
-  ) {}
+    /** Stands for its `Idempotency-Key`. A repeat gets its first answer, however little of the quota is left. */
+    private readonly attempt?: string,
+  ) {
+    if (caller.quota !== null) this.reservation = new Reservation(db, caller, settings.frozenSeconds, attempt)
+  }
 
   async receive(source: AsyncIterable<Uint8Array>, given: Described & { field: string }): Promise<Upload> {
     const name = checkFileName(given.name, this.settings.limits.nameBytes)
@@ -55,9 +66,9 @@ export class Intake {
         yield chunk
       }
     }
-    await this.storage.stage(id, measured())
+    await (this.reservation ? this.stageReserved(id, measured(), this.reservation) : this.storage.stage(id, measured()))
     const sha256 = hash.digest('hex')
-    this.staged.set(id, sha256)
+    if (!this.refusal) this.staged.set(id, sha256)
     const type = await fileType(given, () => Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES)))
     return { id, field: given.field, name, type, size, sha256 }
   }
@@ -67,7 +78,45 @@ export class Intake {
     const { quota, used } = this.caller
     if (size > fileBytes)
       throw new Problem('file_too_large', `${quote(name)} is larger than the limit of ${fileBytes} bytes for one file.`)
-    if (quota !== null && used + total > quota) throw quotaExceeded(this.caller)
+    if (quota !== null && (this.attempt ? 0 : used) + total > quota) throw quotaExceeded(this.caller)
+    if (total > this.announced) this.announced = total
+  }
+
+  /** Nothing reaches storage before the quota has room for it. */
+  private async stageReserved(id: string, chunks: AsyncGenerator<Uint8Array>, reservation: Reservation): Promise<void> {
+    const reserve = (): Promise<void> =>
+      reservation.growTo(this.announced).catch((error) => {
+        if (this.attempt && error instanceof Problem) this.refusal = error
+        throw error
+      })
+    const isReserved = (): boolean => reservation.covers(this.received)
+    async function* reserved(): AsyncGenerator<Uint8Array> {
+      const waiting: Uint8Array[] = []
+      let bytes = 0
+      // Not `for await`, which would end the source along with the staging.
+      for (let next = await chunks.next(); !next.done; next = await chunks.next()) {
+        waiting.push(next.value)
+        bytes += next.value.length
+        if (!isReserved() && bytes < RESERVED_AT_ONCE.bytes && waiting.length < RESERVED_AT_ONCE.chunks) continue
+        await reserve()
+        yield* waiting.splice(0)
+        bytes = 0
+      }
+      await reserve()
+      yield* waiting
+    }
+    try {
+      if (!this.refusal) await this.storage.stage(id, reserved())
+    } catch (error) {
+      if (!this.refusal) {
+        chunks.return(undefined).catch(() => {})
+        throw error
+      }
+      await this.storage.discard([...this.staged.keys()])
+      this.staged.clear()
+    }
+    // Only the hash is still needed, to know a repeat by.
+    while (!(await chunks.next()).done);
   }
 
   /** Makes the bytes durable. It comes before the transaction, so that no row ever names bytes that are not there. */
@@ -83,12 +132,19 @@ export class Intake {
     if (this.hasClaim) await holdClaim(tx, this.id)
   }
 
+  /** Ends a write that is no repeat, after its key has been charged. */
+  async settle(tx: Tx): Promise<void> {
+    if (this.refusal) throw this.refusal
+    await this.reservation?.release(tx)
+  }
+
   /** Never fails: what it cannot clean up now, the sweeper will. */
   async close(): Promise<void> {
     await Promise.allSettled([
       this.staged.size && this.storage.discard([...this.staged.keys()]),
       this.hasClaim && releaseClaim(this.db, this.id),
     ])
+    await this.reservation?.close().catch(() => {})
   }
 }
 

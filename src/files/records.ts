@@ -19,6 +19,7 @@ import type { Db, Tx } from '../db/connection.js'
 import { type Built, prepared } from '../db/prepared.js'
 import { bare, into } from '../db/raw.js'
 import { collections, files, links, releases } from '../db/schema.js'
+import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { seesCollection, seesFile, type Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import type { Upload } from './intake.js'
@@ -102,10 +103,14 @@ const newFiles = into(
   'createdAt',
 )
 
+export const fileRowBytes = (records: readonly Pick<FileRecord, 'name' | 'type'>[]): number =>
+  records.reduce((sum, { name, type }) => sum + ROW_BYTES + rowBytes(name, type), 0)
+
 /** Two requests of one batch may both bring the same upload. It then gets the more careful of their options. */
 export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
   if (!records.length) return
   const json = await stringifyPaced(records)
+  tx.tally.add('lasting', () => fileRowBytes(records))
   tx.send(tx.sql`
     with made as (
       insert into ${newFiles}

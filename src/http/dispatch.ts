@@ -5,7 +5,9 @@ import { lockName } from '../db/waiting.js'
 import { Intake } from '../files/intake.js'
 import { requireAccess } from '../keys/access.js'
 import { NOBODY } from '../keys/caller.js'
-import { chargeQuota, currentCaller } from '../keys/store.js'
+import { attemptId } from '../keys/idempotency.js'
+import { charge, startTally } from '../keys/quota.js'
+import { currentCaller } from '../keys/store.js'
 import type { Resources } from '../server/resources.js'
 import { authenticate, authorize } from './auth.js'
 import { formOf, readBody } from './input/body.js'
@@ -61,28 +63,31 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
   const { storage, settings, metrics } = opening.resources
   const database = opening.resources.database.within(opening.db.memory)
   // A repeat gets its first answer, whatever has changed since.
-  const mayBeRepeat = idempotencyKey(route, opening) !== undefined
+  const key = idempotencyKey(route, opening)
   if (opening.form === 'multipart' || opening.form === 'raw') {
     requireAccess(opening.caller, 'write')
     expiryOf(opening.headers)
-    if (!mayBeRepeat) await route.beforeUpload?.(opening)
+    if (!key) await route.beforeUpload?.(opening)
   }
-  const intake = new Intake(database, storage, settings, mayBeRepeat ? { ...opening.caller, used: 0 } : opening.caller)
+  const intake = new Intake(database, storage, settings, opening.caller, key && attemptId(opening.caller, key))
   try {
     const call: Call = {
       ...opening,
       ...(await readBody(route, opening, { request: request.raw, response, intake })),
     }
-    const bytes = call.uploads.reduce((sum, { size }) => sum + size, 0)
-    metrics.receivedBytes.inc(bytes)
+    const sizes = call.uploads.map(({ size }) => size)
+    metrics.receivedBytes.inc(sizes.reduce((sum, size) => sum + size, 0))
     if (!call.query.dryRun) await intake.keep()
     const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.
       const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
       authorize(route, caller, call.params)
       await intake.hold(tx)
+      startTally(tx, caller)
       const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id })
-      if (!call.query.dryRun && !answer.headers?.['idempotent-replayed']) await chargeQuota(tx, caller, bytes)
+      if (answer.headers?.['idempotent-replayed']) return answer
+      await charge(tx, caller, settings, call.query.dryRun ? [] : sizes)
+      await intake.settle(tx)
       return answer
     }
     return await database.memory.patiently(() => database.transaction(save, { lock: lockOf(route, opening) }))

@@ -4,6 +4,8 @@ import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { prepared } from '../db/prepared.js'
 import { idempotency } from '../db/schema.js'
+import { rowBytes } from '../db/tally.js'
+import { lockName } from '../db/waiting.js'
 import type { Caller } from './caller.js'
 
 export interface Recorded {
@@ -20,12 +22,14 @@ export function attemptId(caller: Caller, key: string): string {
 
 /** Waits for any transaction that is at work under this id, and then tells what it recorded. */
 export async function awaitRecord(tx: Tx, id: string, retentionSeconds: number): Promise<Recorded | undefined> {
-  const [, [found]] = await Promise.all([
-    tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, ${tx.home.space}::bigint))`,
-    tx.sql<{ bytes: number }[]>`
-      select octet_length(${idempotency.answer}) + coalesce(octet_length(${idempotency.body}), 0) as bytes from ${idempotency}
+  const lockAndLook = () =>
+    Promise.all([
+      tx.sql`select pg_advisory_xact_lock(hashtextextended(${id}, ${tx.home.space}::bigint))`,
+      tx.sql<{ bytes: number }[]>`
+      select octet_length(${idempotency.answer}) + coalesce(octet_length(${idempotency.body}), 0) as "bytes" from ${idempotency}
       where ${idempotency.id} = ${id} and ${idempotency.createdAt} > now() - make_interval(secs => ${retentionSeconds})`,
-  ])
+    ])
+  const [, [found]] = await tx.waiter.locking([lockName('attempts', id)], lockAndLook, { isPrivate: true })
   if (!found) return undefined
   tx.memory.take(2 * found.bytes)
   const { fingerprint, answer, body } = idempotency
@@ -52,6 +56,7 @@ const upsert = prepared((orm) => {
 })
 
 export async function record(tx: Tx, id: string, recorded: Recorded): Promise<void> {
+  tx.tally.add('idempotency', () => rowBytes(id, recorded.fingerprint, recorded.answer, recorded.body ?? ''), id)
   await upsert(tx, { ...recorded, id })
 }
 

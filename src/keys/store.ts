@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto'
-import { and, desc, eq, lt, lte, placeholder, sql } from 'drizzle-orm'
+import { and, desc, eq, lt, placeholder, sql } from 'drizzle-orm'
 import { newId } from '../common/ids.js'
 import { fitsInBytes } from '../common/json.js'
 import { Problem, quote } from '../common/problems.js'
@@ -7,7 +7,9 @@ import type { Db, Tx } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { fields } from '../db/raw.js'
 import { collections, keys } from '../db/schema.js'
+import type { Settings } from '../server/settings.js'
 import { type Access, type Caller, ROOT } from './caller.js'
+import { isBounded, recordAllowance, recordBytesOf } from './quota.js'
 
 // A key's row is never deleted: the deletion URLs that it was given go on needing its scope.
 
@@ -21,22 +23,26 @@ export interface KeyRequest {
 }
 
 export interface KeyRecord extends Caller {
+  recordBytes: number
+  recordAllowance: number | null
   createdAt: string
   expiresAt: string | null
 }
 
-function toRecord({
-  id,
-  name,
-  access,
-  collections,
-  quota,
-  used,
-  createdAt,
-  expiresAt,
-}: typeof keys.$inferSelect): KeyRecord {
+function toRecord(row: typeof keys.$inferSelect, settings: Settings, recordBytes = 0): KeyRecord {
+  const { id, name, access, collections, quota, used, createdAt, expiresAt } = row
   const times = { createdAt: createdAt.toISOString(), expiresAt: expiresAt?.toISOString() ?? null }
-  return { id, name, access, collections, quota, used, ...times }
+  return {
+    id,
+    name,
+    access,
+    collections,
+    quota,
+    used,
+    recordBytes,
+    recordAllowance: recordAllowance(row, settings),
+    ...times,
+  }
 }
 
 /** A secret is 256 random bits, so a fast hash is enough. */
@@ -56,7 +62,7 @@ async function checkScope(tx: Tx, { access, collections: scope }: KeyRequest): P
 }
 
 /** `key` is the secret. It cannot be had again. */
-export async function createKey(tx: Tx, request: KeyRequest): Promise<KeyRecord & { key: string }> {
+export async function createKey(tx: Tx, request: KeyRequest, settings: Settings): Promise<KeyRecord & { key: string }> {
   const { name, access, collections, expiresIn, quota } = request
   if (!name.trim() || /\p{Cc}|\p{Cs}/u.test(name) || !fitsInBytes(name, 200))
     throw new Problem('invalid_name', 'A key needs a name of up to 200 bytes, with no control character.', {
@@ -71,7 +77,7 @@ export async function createKey(tx: Tx, request: KeyRequest): Promise<KeyRecord 
     .insert(keys)
     .values({ ...values, collections: collections && [...new Set(collections)] })
     .returning()
-  return { ...toRecord(row as typeof keys.$inferSelect), key }
+  return { ...toRecord(row as typeof keys.$inferSelect, settings), key }
 }
 
 const callerFields = {
@@ -121,12 +127,17 @@ export async function currentCaller(db: Db, id: string): Promise<Caller> {
 
 /** Those that still work, newest first. `before` is the `seq` of the last key of the page before. */
 export async function listKeys(
-  { orm }: Db,
+  db: Db,
   page: { limit: number; before?: number },
+  settings: Settings,
 ): Promise<{ seq: number; key: KeyRecord }[]> {
   const older = page.before === undefined ? undefined : lt(keys.seq, page.before)
-  const rows = await orm.select().from(keys).where(and(isUsable, older)).orderBy(desc(keys.seq)).limit(page.limit)
-  return rows.map((row) => ({ seq: row.seq, key: toRecord(row) }))
+  const rows = await db.orm.select().from(keys).where(and(isUsable, older)).orderBy(desc(keys.seq)).limit(page.limit)
+  const stored = await recordBytesOf(
+    db,
+    rows.filter(isBounded).map(({ id }) => id),
+  )
+  return rows.map((row) => ({ seq: row.seq, key: toRecord(row, settings, stored.get(row.id)) }))
 }
 
 export async function revokeKey({ orm }: Tx, id: string): Promise<void> {
@@ -135,25 +146,4 @@ export async function revokeKey({ orm }: Tx, id: string): Promise<void> {
     .set({ revoked: true })
     .where(and(eq(keys.id, id), eq(keys.revoked, false)))
   if (!count) throw new Problem('key_not_found', 'There is no key with that id. Give its id, not its secret.')
-}
-
-export function quotaExceeded({ quota, used }: Caller): Problem {
-  return new Problem(
-    'quota_exceeded',
-    `This key may upload ${quota} bytes in all, and has used ${used}. Nothing was saved.`,
-  )
-}
-
-const charge = prepared((orm) => {
-  const used = sql`${keys.used} + ${placeholder('bytes')}`
-  return orm
-    .update(keys)
-    .set({ used })
-    .where(and(eq(keys.id, placeholder('id')), lte(used, keys.quota)))
-})
-
-export async function chargeQuota(tx: Tx, caller: Caller, bytes: number): Promise<void> {
-  if (caller.quota === null || !bytes) return
-  const { count } = await charge(tx, { id: caller.id, bytes })
-  if (!count) throw quotaExceeded(caller)
 }

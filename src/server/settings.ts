@@ -139,6 +139,7 @@ export function readSettings(env: Environment) {
       metaDepth: integer('SHEAF_MAX_META_DEPTH', 32, 1, 256),
       // A name is an index key, and PostgreSQL caps those at about 2,700 bytes.
       nameBytes: integer('SHEAF_MAX_NAME_BYTES', KiB, 16, 2 * KiB),
+      keyRecordBytes: integer('SHEAF_KEY_RECORD_BYTES', 8 * MiB, 0),
       deleteHeaders: integer('SHEAF_MAX_DELETE_HEADERS', 20, 0),
     },
     /** In seconds. */

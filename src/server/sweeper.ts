@@ -4,6 +4,7 @@ import { sweepBytes } from '../files/claims.js'
 import { deleteExpiredFiles } from '../files/expiry.js'
 import { collectTemporaryFiles } from '../files/temporary.js'
 import { deleteExpiredRecords } from '../keys/idempotency.js'
+import { deleteExpiredCharges } from '../keys/quota.js'
 import type { Resources } from './resources.js'
 
 /** How often storage is searched for abandoned uploads, within the time for which they are kept. */
@@ -19,6 +20,7 @@ export async function sweep(
     () => deleteExpiredBatches(database, retention.batches),
     () => deleteExpiredVersions(database, retention.history),
     () => deleteExpiredRecords(database, retention.idempotency),
+    () => deleteExpiredCharges(database),
     () => collectTemporaryFiles(database, retention),
     () => sweepBytes(database, storage),
     async () => staging && storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),

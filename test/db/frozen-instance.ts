@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events'
-import { openDatabase } from '../../src/db/open.js'
-import { databaseOutage } from '../../src/db/errors.js'
 import { lockCollection } from '../../src/collections/records.js'
+import { databaseOutage } from '../../src/db/errors.js'
+import { openDatabase } from '../../src/db/open.js'
 import { readSettings } from '../../src/server/settings.js'
 
 // Run by lease.test.ts. It locks a collection in each of several transactions, and stops itself in the middle of all.
@@ -15,8 +15,7 @@ const places = {
   async cursor(sql, arrive) {
     for await (const _ of sql`select generate_series(1, 2)`.cursor(1)) await arrive()
   },
-  sending: (sql, arrive) =>
-    Promise.all([sql`select pg_sleep(0.5), repeat('x', 20000000)`.execute(), arrive()]),
+  sending: (sql, arrive) => Promise.all([sql`select pg_sleep(0.5), repeat('x', 20000000)`.execute(), arrive()]),
 }
 
 let toArrive = Object.keys(places).length

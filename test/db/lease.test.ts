@@ -22,7 +22,10 @@ t.test('a live instance keeps them, however long it works', async (t) => {
   await Promise.all([
     t.resolves(service.transaction(pause), 'in Node'),
     t.resolves(service.atOneMoment(pause), 'in a snapshot'),
-    t.resolves(service.transaction(({ sql }) => sql`select pg_sleep(4.5)`), 'in PostgreSQL'),
+    t.resolves(
+      service.transaction(({ sql }) => sql`select pg_sleep(4.5)`),
+      'in PostgreSQL',
+    ),
     t.resolves(service.transaction(failAndPause), 'in a savepoint that has failed'),
     t.resolves(command.transaction(pause), 'as a command'),
   ])

@@ -30,7 +30,10 @@ const holding = (lock, meanwhile) =>
 const [stuck, free] = [await app.collection(), await app.collection()]
 const many = await Promise.all(times(12, () => app.collection()))
 const linked = await Promise.all(times(12, (n) => app.upload(`linked-${n}`)))
-await app.patch(stuck, linked.map(({ id }) => append(id)))
+await app.patch(
+  stuck,
+  linked.map(({ id }) => append(id)),
+)
 const locked = await app.upload('locked')
 const capped = await newKey({ quota: 1000 })
 const once = { 'idempotency-key': randomUUID() }
@@ -43,7 +46,11 @@ for (const [label, lock, write] of [
   ['batches', inStuck, (n) => submit(app, [adding(free, file.id, `b${n}`), adding(stuck, file.id, `b${n}`)])],
   ['deletions of linked files', inStuck, (n) => app.request('DELETE', `/files/${linked[n].id}?force=true`)],
   ['links to a locked file', lockRows('files', [locked.id]), (n) => app.patch(many[n], [append(locked.id)])],
-  ['uploads of a locked key', lockRows('keys', [capped.id]), () => app.as(capped.key).request('POST', '/files?name=a', { body: 'a' })],
+  [
+    'uploads of a locked key',
+    lockRows('keys', [capped.id]),
+    () => app.as(capped.key).request('POST', '/files?name=a', { body: 'a' }),
+  ],
 ]) {
   t.test(`${label} wait without keeping others waiting`, async (t) => {
     const key = await newKey()
@@ -57,7 +64,10 @@ for (const [label, lock, write] of [
       t.equal(answered, 0)
       return waiting
     })
-    t.strictSame((await Promise.all(result)).filter(({ status }) => status > 204).map(({ text }) => text), [])
+    t.strictSame(
+      (await Promise.all(result)).filter(({ status }) => status > 204).map(({ text }) => text),
+      [],
+    )
   })
 }
 

@@ -5,7 +5,7 @@ import { RetryTransaction } from '../../db/connection.js'
 import { files } from '../../db/schema.js'
 import { reportSpareBytes } from '../../files/claims.js'
 import { type FileLink, linksTo, lockFilesForChange } from '../../files/lookup.js'
-import { fileNotFound } from '../../files/records.js'
+import { fileNotFound, fileRowBytes } from '../../files/records.js'
 import { fileChangeRefusal, seesCollection } from '../../keys/access.js'
 import { lockCollections } from '../records.js'
 import { commit } from './commit.js'
@@ -63,5 +63,6 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   for (const head of locked)
     await commit(context, head, unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []))
   await tx.sql`delete from ${files} where ${files.id} = any(${ids}::text[])`
+  tx.tally.add('lasting', () => -fileRowBytes(found))
   await reportSpareBytes(tx, [...new Set(found.map(({ sha256 }) => sha256))])
 }

@@ -1,8 +1,11 @@
 import { stringifyPaced } from '../../common/long-text.js'
+import { eachPaced } from '../../common/pace.js'
 import type { Tx } from '../../db/connection.js'
 import { bare, into } from '../../db/raw.js'
 import { collections, links, releases, versions } from '../../db/schema.js'
+import { ROW_BYTES, rowBytes } from '../../db/tally.js'
 import type { NetChange } from '../../patch/diff/net-change.js'
+import type { Link } from '../../patch/link.js'
 import { packDelta } from '../history/deltas.js'
 import { collectionTopic, type Head } from '../records.js'
 
@@ -21,7 +24,22 @@ export function filesIn({ written }: NetChange): string[] {
 const textArray = <T>(items: readonly T[], textOf: (item: T) => string | null): Promise<string> =>
   stringifyPaced(items, textOf, ['{', '}'])
 
-export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChange): Promise<void> {
+/** By how much the links' rows grow. A name is stored twice, and once more in an index. */
+async function growthOf({ removed, written }: NetChange): Promise<number> {
+  const bytesOf = ({ name, meta }: Link): number => rowBytes(name, name, name, JSON.stringify(meta))
+  let growth = 0
+  await eachPaced(removed, ({ link }) => {
+    growth -= bytesOf(link)
+  })
+  await eachPaced(written, ({ link, before }) => {
+    growth += bytesOf(link) - (before ? bytesOf(before.link) : 0)
+  })
+  return growth
+}
+
+export async function writeLinks({ sql, send, tally }: Tx, head: Head, change: NetChange): Promise<void> {
+  const growth = tally.isOn ? await growthOf(change) : 0
+  tally.add('lasting', () => growth)
   const { removed, written } = change
   const removedKeys = await textArray(removed, ({ key }) => key)
   const released = await textArray([...new Set(filesOut(change))], String)
@@ -48,7 +66,7 @@ export async function writeLinks({ sql, send }: Tx, head: Head, change: NetChang
 }
 
 export async function recordVersion(
-  { sql, send, topics }: Tx,
+  { sql, send, topics, tally }: Tx,
   head: Head,
   change: NetChange,
   { keyName, batch, growth }: { keyName: string; batch: string; growth: number },
@@ -57,6 +75,7 @@ export async function recordVersion(
   const { counts } = change
   topics.add(collectionTopic(head))
   const { rowsOut, rowsIn } = await packDelta(change, version)
+  tally.add('history', () => rowBytes(rowsOut, rowsIn) + (filesOut(change).length * ROW_BYTES) / 2)
   send(sql`
     with advanced as (
       update ${collections} set ${bare(collections.version)} = ${version},

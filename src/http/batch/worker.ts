@@ -18,8 +18,10 @@ import { mapPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import { repeat } from '../../common/repeat.js'
 import { savepoint, type Tx } from '../../db/connection.js'
-import { sqlState } from '../../db/errors.js'
-import { currentCaller } from '../../keys/store.js'
+import { LOCK_TIMEOUT, sqlState } from '../../db/errors.js'
+import type { Caller } from '../../keys/caller.js'
+import { charge, startTally } from '../../keys/quota.js'
+import { currentCaller, findKey } from '../../keys/store.js'
 import type { Resources } from '../../server/resources.js'
 import { toProblem } from '../output/errors.js'
 import { batchRouter } from '../routes/index.js'
@@ -31,6 +33,8 @@ const POLL_MS = 1000
 const PROGRESS_MS = 50
 /** Independent requests commit after about this long, so that their effects show and their locks are let go. */
 const SLICE_MS = 500
+/** After this long, a job whose locks are taken lets others go first. */
+const LOCK_WAIT_SECONDS = 1
 
 /** The batch was cancelled, or this instance is stopping. What its transaction did is undone. */
 class Interrupted extends Error {}
@@ -99,6 +103,10 @@ function keptKilling(attempts: number): Problem {
 class Worker {
   /** Batches whose attempt has been counted, though this instance lives. */
   private readonly toExcuse = new Set<string>()
+  /** Batches that could not get their locks, the one tried longest ago first. */
+  private readonly blocked = new Set<string>()
+  /** The batch of the transaction under way, which keeps to it when it starts over. */
+  private current: string | undefined
 
   constructor(
     private readonly resources: Resources,
@@ -113,14 +121,16 @@ class Worker {
       const attempt = (): Promise<boolean> =>
         database
           .within(memory)
-          .transaction((tx) => this.workOnce(tx, stopping))
+          .transaction((tx) => this.workOnce(tx, stopping), { waitSeconds: LOCK_WAIT_SECONDS })
           .finally(() => this.excuse())
       try {
         hasWork = await memory.patiently(attempt)
       } catch (error) {
-        if (!(error instanceof Interrupted || error instanceof NoRoom)) throw error
-        hasWork = error instanceof Interrupted
+        if (sqlState(error) === LOCK_TIMEOUT && this.current) this.blocked.add(this.current)
+        else if (error instanceof NoRoom) hasWork = false
+        else if (!(error instanceof Interrupted)) throw error
       } finally {
+        this.current = undefined
         memory.close()
       }
     }
@@ -132,32 +142,59 @@ class Worker {
       await excuseAttempt(this.resources.database, id).then(() => this.toExcuse.delete(id))
   }
 
+  private async take(tx: Tx): Promise<Job | undefined> {
+    const job = await takeJob(tx, { only: this.current, except: [...this.blocked] })
+    const [oldest] = this.blocked
+    if (job || this.current || !oldest) return job
+    this.blocked.delete(oldest)
+    this.current = oldest
+    return takeJob(tx, { only: oldest })
+  }
+
   /** False when there is no job to take. */
   private async workOnce(tx: Tx, stopping: AbortSignal): Promise<boolean> {
     const { database, settings } = this.resources
     await this.excuse()
-    const job = await takeJob(tx)
-    if (!job) return false
+    const job = await this.take(tx)
+    if (!job) return this.current !== undefined
+    this.current = job.batch
     const attempts = await beginAttempt(database, job.batch)
     if (attempts) this.toExcuse.add(job.batch)
     const batch = attempts ? await findBatch(tx, job.batch, settings.retention.batches) : undefined
     const hasKilled = (attempts ?? 0) > settings.batchAttempts
-    const outcome =
-      batch &&
-      (hasKilled ? asFailed(batch, keptKilling(settings.batchAttempts)) : await this.run(tx, job, batch, stopping))
-    if (outcome && !(await saveOutcome(tx, outcome))) throw new Interrupted()
+    const work = async (db: Tx, stored: StoredBatch): Promise<Outcome> =>
+      hasKilled
+        ? asFailed(stored, keptKilling(settings.batchAttempts))
+        : advance(this.resources, db, job, stored, stopping)
+    const outcome = batch && (await this.run(tx, batch, (db) => work(db, batch)))
     if (outcome?.status !== 'running') await dropJob(tx, job)
     this.toExcuse.delete(job.batch)
     return true
   }
 
-  private run(tx: Tx, job: Job, batch: StoredBatch, stopping: AbortSignal): Promise<Outcome> {
-    return savepoint(tx, (db) => advance(this.resources, db, job, batch, stopping)).catch((error) => {
+  /** Saves the outcome of `work` at its key's cost. If either fails, both are undone, and the failure is the outcome. */
+  private async run(
+    tx: Tx,
+    batch: StoredBatch,
+    work: (tx: Tx) => Promise<Outcome>,
+    isFailure = false,
+  ): Promise<Outcome> {
+    const owner = (await findKey(tx, batch.owner)) as Caller
+    startTally(tx, owner)
+    const save = async (db: Tx): Promise<Outcome> => {
+      const outcome = await work(db)
+      if (!(await saveOutcome(db, outcome))) throw new Interrupted()
+      await charge(db, owner, this.resources.settings)
+      return outcome
+    }
+    return savepoint(tx, save).catch((error) => {
       const problem = toProblem(error)
       // An outage passes, and the job is taken again. A fault of Sheaf's, or a statement too slow, would only repeat.
       if (error instanceof Interrupted || (problem.status > 500 && sqlState(error) !== 'QUERY_TIMEOUT')) throw error
+      // A refusal can have too many results for the key. That refusal has none.
+      if (isFailure && problem.code !== 'quota_exceeded') throw error
       if (problem.status === 500) this.onFault(error)
-      return asFailed(batch, problem)
+      return this.run(tx, batch, async () => asFailed(batch, problem), true)
     })
   }
 }

@@ -19,7 +19,7 @@ export const keyRoutes = [
       examples: [{ name: 'Trip form', access: 'write', collections: ['trip'], expiresIn: 3600 }],
     },
     responses: { 201: { description: 'The key, with its secret.', json: NewKeySchema } },
-    write: async ({ db, body }) => ({ status: 201, json: await createKey(db, body) }),
+    write: async ({ db, body, resources }) => ({ status: 201, json: await createKey(db, body, resources.settings) }),
   }),
   route({
     method: 'GET',
@@ -32,7 +32,8 @@ export const keyRoutes = [
     responses: { 200: { description: 'One page.', json: Type.Array(KeySchema), headers: pageHeaders } },
     read: (call) =>
       listPage(call, '/keys', {
-        fetch: (limit) => listKeys(call.db, { limit, before: readNumberCursor(call.query.cursor) }),
+        fetch: (limit) =>
+          listKeys(call.db, { limit, before: readNumberCursor(call.query.cursor) }, call.resources.settings),
         cursorOf: ({ seq }) => seq,
         present: ({ key }) => key,
       }),

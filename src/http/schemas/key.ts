@@ -29,6 +29,8 @@ export const KeySchema = Type.Object(
     collections: nullable(collections),
     quota: nullable(quota),
     used: count('How much of its quota is used.'),
+    recordBytes: count('What its results, history, links and other records take, if it has an allowance for them.'),
+    recordAllowance: nullable(count('What they may take. Null for a key that can write and has no quota.')),
     createdAt: time('When it was made.'),
     expiresAt: nullable(time('When it stops working.')),
   },
