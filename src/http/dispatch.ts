@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { Budget } from '../common/memory.js'
 import type { Tx } from '../db/connection.js'
+import { requireRoom } from '../db/embedded/room.js'
 import { lockName } from '../db/waiting.js'
 import { Intake } from '../files/intake.js'
 import { requireAccess } from '../keys/access.js'
@@ -77,6 +78,8 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     }
     const sizes = call.uploads.map(({ size }) => size)
     metrics.receivedBytes.inc(sizes.reduce((sum, size) => sum + size, 0))
+    // Deleting is how room is made.
+    if (!settings.databaseUrl && route.method !== 'DELETE') requireRoom(settings.dataDir)
     if (!call.query.dryRun) await intake.keep()
     const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.

@@ -16,7 +16,7 @@ const keyed = () => ({ 'idempotency-key': randomUUID() })
 
 async function newKey(json) {
   const { id, key } = (await app.request('POST', '/keys', { json: { name: 'k', access: 'write', ...json } })).body
-  const record = async () => (await app.get('/keys')).body.items.find((item) => item.id === id)
+  const record = async () => (await app.get('/keys')).body.find((item) => item.id === id)
   return { ...app.as(key), id, record }
 }
 
