@@ -68,7 +68,7 @@ export class Intake {
     }
     await (this.reservation ? this.stageReserved(id, measured(), this.reservation) : this.storage.stage(id, measured()))
     const sha256 = hash.digest('hex')
-    if (!this.refusal) this.staged.set(id, sha256)
+    this.staged.set(id, sha256)
     const type = await fileType(given, () => Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES)))
     return { id, field: given.field, name, type, size, sha256 }
   }
@@ -113,7 +113,6 @@ export class Intake {
         throw error
       }
       await this.storage.discard([...this.staged.keys()])
-      this.staged.clear()
     }
     // Only the hash is still needed, to know a repeat by.
     while (!(await chunks.next()).done);
@@ -121,7 +120,7 @@ export class Intake {
 
   /** Makes the bytes durable. It comes before the transaction, so that no row ever names bytes that are not there. */
   async keep(): Promise<void> {
-    if (!this.staged.size) return
+    if (!this.staged.size || this.refusal) return
     this.hasClaim = true
     await claimBytes(this.db, this.id, [...new Set(this.staged.values())], this.settings.retention.uploads)
     await this.storage.keep([...this.staged].map(([id, sha256]) => ({ id, sha256 })))

@@ -20,8 +20,7 @@ async function newKey(json) {
   return { ...app.as(key), id, record }
 }
 
-const upload = (by, body, { query = '', headers = {} } = {}) =>
-  by.request('POST', `/files?name=f${query}`, { body, headers })
+const upload = (by, body, { path = '/files?name=f', headers = {} } = {}) => by.request('POST', path, { body, headers })
 
 /** A chunked upload of 700,000 bytes that goes on until it is told to end. */
 async function inFlight(by, options) {
@@ -29,18 +28,22 @@ async function inFlight(by, options) {
   const body = new ReadableStream({
     start(controller) {
       stream = controller
-      controller.enqueue(randomBytes(700_000))
+      controller.enqueue(Buffer.from((options.start ?? '') + noise(700_000)))
     },
   })
   const answer = upload(by, body, options).catch(() => undefined)
-  await until('its bytes are reserved', async () => (await stagedUploads(app)).length && (await reserved()))
-  return { answer, end: () => stream.close(), cut: () => stream.error(new Error('cut')) }
+  await until('its bytes are reserved', async () => (await stagedUploads(app)).length && (await reserved()), 15_000)
+  return { answer, cut: () => stream.error(new Error('cut')) }
 }
 const reserved = async () => (await app.sql`select from charges where kind = 'upload' and expires_at > now()`).length
 
 for (const [label, options] of Object.entries({
   'an upload': {},
-  'a dry run': { query: '&dryRun=true' },
+  'a dry run': {
+    path: `/collections/${await app.collection()}/files?dryRun=true`,
+    headers: { 'content-type': 'multipart/form-data; boundary=b' },
+    start: '--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n',
+  },
   'an upload with an Idempotency-Key': { headers: keyed() },
 })) {
   t.test(`${label} in flight counts on every instance, until it fails`, async (t) => {
