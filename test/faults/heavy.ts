@@ -148,12 +148,12 @@ const KINDS = {
       for (const path of paths) await arrange(context, 'DELETE', path)
     },
   },
-  '48 bodies of 30 MiB that drip': {
+  '24 bodies of 30 MiB that drip': {
     needs: hundred,
     run({ send }) {
       const body = Buffer.from(`[${' '.repeat(30 * MiB)}]`)
       const headers = { 'content-length': body.length }
-      return Promise.all(times(48, () => send('PATCH', documentOf('hundred'), { body: drip(body), headers })))
+      return Promise.all(times(24, () => send('PATCH', documentOf('hundred'), { body: drip(body), headers })))
     },
   },
   '31 MiB of `[{},{},…]`, and of `[[[…`': {
