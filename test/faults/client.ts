@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { form } from '../support/http.js'
 import { append, sha256 } from '../support/state.js'
 import { planPatch } from './plan.js'
+import { HISTORY_SECONDS } from './rig.js'
 import { isFailure, isInDoubt } from './traffic.js'
 
 const expectStatus = (answer, statuses, what) =>
@@ -143,6 +144,11 @@ export class Client {
 
   private async read() {
     const answer = await this.insist('GET', this.document)
+    // A read keeps to the version at which it began, and here a stalled one can outlast history.
+    if (answer.status === 410 && answer.tookMs > HISTORY_SECONDS * 1000) {
+      this.traffic.count('reads that outlasted history')
+      return this.read()
+    }
     expectStatus(answer, 200, `GET ${this.document}`)
     return answer.body
   }

@@ -5,6 +5,7 @@ import { startDatabase } from './database.js'
 import { bucketStore, diskStore } from './stores.js'
 
 export const FROZEN_SECONDS = 2
+export const HISTORY_SECONDS = 2
 
 const SETTINGS = {
   NODE_OPTIONS: '--max-old-space-size=1024',
@@ -13,7 +14,7 @@ const SETTINGS = {
   SHEAF_FROZEN_SECONDS: `${FROZEN_SECONDS}`,
   SHEAF_MEMORY_WAIT_SECONDS: '5',
   SHEAF_SWEEP_SECONDS: '1',
-  SHEAF_HISTORY_RETENTION_SECONDS: '2',
+  SHEAF_HISTORY_RETENTION_SECONDS: `${HISTORY_SECONDS}`,
   SHEAF_TEMPORARY_RETENTION_SECONDS: '2',
   SHEAF_UPLOAD_RETENTION_SECONDS: '4',
   // These must outlast a client's retries, and the run of a heavy batch.

@@ -108,14 +108,15 @@ export class Traffic {
   }
 
   private judge(answer, instance, what, start) {
+    const tookMs = performance.now() - start
     this.count('requests')
-    if (isFailure(answer)) this.noteFailure(answer, this.current, performance.now() - start)
+    if (isFailure(answer)) this.noteFailure(answer, this.current, tookMs)
     else if (answer.status >= 500) {
       const log = `${instance.output.stdout}${instance.output.stderr}`.split('\n')
       const lines = log.filter((line) => line.includes(answer.headers.get('x-request-id')))
       throw new Error(`${what} was answered ${answer.status}: ${answer.text}\n${lines.join('\n')}`)
     }
-    return answer
+    return { ...answer, tookMs }
   }
 
   /** Repeats a request until it gets an answer that no fault caused. */
