@@ -42,8 +42,8 @@ const onFault = (name) => console.error(`${++injected} at ${elapsed()}: ${name}`
 console.log(`Injecting faults with seed ${options.seed}.`)
 try {
   const report = await runHarness({ teardown: (step) => teardowns.push(step) }, { ...options, stop, onFault })
-  for (const { name, times, totalMs } of Object.values(report.faults))
-    console.error(`${Math.round(totalMs / times)} ms each: ${name}`)
+  for (const { name, times, totalMs, causes } of Object.values(report.faults))
+    console.error(`${Math.round(totalMs / times)} ms each: ${name}. Its 503s:`, causes)
   console.log(`\n${faultTable(report.faults)}\n`)
   for (const [what, count] of Object.entries(report.counts)) console.log(`- ${count.toLocaleString('en')} ${what}`)
   for (const [fault, reason] of Object.entries(report.skipped)) console.log(`- Skipped "${fault}": ${reason}`)

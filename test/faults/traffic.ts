@@ -68,7 +68,15 @@ export class Traffic {
 
   begin(name) {
     const answers = { [REFUSED]: 0, 503: 0, 507: 0, [LOST]: 0 }
-    this.faults[name] ??= { name, times: 0, ...answers, slowestErrorMs: 0, slowestRecoveryMs: 0, totalMs: 0 }
+    this.faults[name] ??= {
+      name,
+      times: 0,
+      ...answers,
+      slowestErrorMs: 0,
+      slowestRecoveryMs: 0,
+      totalMs: 0,
+      causes: {},
+    }
     this.current = this.faults[name]
     this.current.times++
     return this.current
@@ -131,6 +139,10 @@ export class Traffic {
   private noteFailure({ status, headers, text }, figures, took) {
     if (status === 503 && !headers.has('retry-after')) throw new Error(`A 503 has no Retry-After: ${text}`)
     if (!figures) return
+    if (status === 503) {
+      const cause = /"detail":"(.*?)"/.exec(text)?.[1]
+      figures.causes[cause] = (figures.causes[cause] ?? 0) + 1
+    }
     figures[status]++
     if (status !== LOST) figures.slowestErrorMs = Math.max(figures.slowestErrorMs, Math.round(took))
   }
