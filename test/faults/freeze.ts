@@ -15,7 +15,7 @@ async function isInsideCommit({ database }, { name }) {
 }
 
 /** Stops an instance inside a commit, and wakes it once the other has taken a write to every collection. */
-export async function freeze({ rig, traffic, clients, random, repeatUntil }) {
+export async function freeze({ rig, traffic, clients, random, repeatUntil, violations }) {
   const [frozen, other] = random.shuffled(rig.instances)
   const signal = (name) => signalAll([frozen.pid], name)
   let frozenAt = 0
@@ -38,7 +38,8 @@ export async function freeze({ rig, traffic, clients, random, repeatUntil }) {
     await Promise.all(writes)
     const tookMs = Math.round(performance.now() - frozenAt)
     traffic.noteLongest('ms that a frozen instance held up a collection, at most', tookMs)
-    assert(tookMs < FROZEN_SECONDS * 1000 + GRACE_MS, `A frozen instance held up a collection for ${tookMs} ms`)
+    if (tookMs > FROZEN_SECONDS * 1000 + GRACE_MS)
+      violations.push(`A frozen instance held up a collection for ${tookMs} ms`)
   } finally {
     signal('SIGCONT')
   }

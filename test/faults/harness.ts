@@ -133,12 +133,12 @@ export async function runHarness(
   )
   await Promise.all(clients.map((client) => client.join(fenceFile)))
 
-  const context = { rig, traffic, clients, fenceFile, random: randomFrom(seed), stop, onFault }
+  const violations = []
+  const context = { rig, traffic, clients, fenceFile, random: randomFrom(seed), stop, onFault, violations }
   const chosen = Object.keys(FAULTS).filter((name) => groups.includes(FAULTS[name].group))
   const skipped = Object.fromEntries(chosen.map((name) => [name, FAULTS[name].whyNot?.(rig)]).filter(([, why]) => why))
   const fitsStorage = ({ group }) => group === rig.store.kind || !STORAGES.includes(group)
   const share = { faults: Math.ceil(faults / storages.length), seconds: seconds / storages.length }
-  const violations = []
   try {
     const scenes = new Set(chosen.flatMap((name) => FAULTS[name].needs ?? []))
     await Promise.all([...scenes].map((arrange) => arrange(context)))
@@ -148,9 +148,10 @@ export async function runHarness(
       if (names.length) await workThrough(injectFaults(names, share, context), context)
       traffic.end()
       traffic.noteLongest('ms of clean-up after the last write, at most', await awaitCleanUp(context))
-      violations.push(...(await audit(context)))
+      const damage = await audit(context)
+      violations.push(...damage)
       stop.signal.throwIfAborted()
-      if (violations.length) break
+      if (damage.length) break
     }
   } catch (error) {
     stop.abort(error)

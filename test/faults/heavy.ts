@@ -79,9 +79,11 @@ async function runQueued(context, requests) {
   context.traffic.count(`heavy batches ${outcome}`)
   if (outcome === 'committed') return id
   const { body } = await arrange(context, 'GET', `/batches/${id}`)
-  const causes = [body.error, ...body.results].filter((result) => result && result.status !== 424)
-  const isRefused = causes.some(({ status }) => status >= 400) && causes.every(({ status }) => isAllowed(status))
-  assert(isRefused, `A heavy batch failed with ${JSON.stringify(causes).slice(0, 1000)}`)
+  const causes = body.results.filter(({ status }) => status >= 400 && status !== 424)
+  const isRefused = causes.length
+    ? causes.every(({ status }) => isAllowed(status))
+    : body.error.code === 'too_much_memory'
+  assert(isRefused, `A heavy batch failed with ${JSON.stringify([body.error, ...causes]).slice(0, 1000)}`)
 }
 
 /** A document of 30 MiB and 3 million values. */
