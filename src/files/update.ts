@@ -2,6 +2,7 @@ import { eq } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
 import type { Tx } from '../db/connection.js'
 import { files, releases } from '../db/schema.js'
+import { ROW_BYTES } from '../db/tally.js'
 import { fileChangeRefusal } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { checkFileName } from './describe.js'
@@ -36,6 +37,7 @@ export async function updateFile(
   if (refusal) throw refusal
   if (changes.name !== undefined) checkFileName(changes.name, nameBytes)
   if (changes.expiresAt) checkExpiry(changes.expiresAt, linkedIn.length > 0)
+  if (changes.temporary) tx.tally.add('history', () => ROW_BYTES)
   if (changes.temporary) await tx.orm.insert(releases).values({ file: id, fromLink: false })
   await tx.orm
     .update(files)

@@ -81,13 +81,14 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     // Deleting is how room is made.
     if (!settings.databaseUrl && route.method !== 'DELETE') requireRoom(settings.dataDir)
     if (!call.query.dryRun) await intake.keep()
+    const prepared = route.prepare && (await database.memory.patiently(async () => route.prepare?.(call)))
     const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.
       const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
       authorize(route, caller, call.params)
       await intake.hold(tx)
       startTally(tx, caller)
-      const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id })
+      const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id, prepared })
       if (answer.headers?.['idempotent-replayed']) return answer
       await charge(tx, caller, settings, call.query.dryRun ? [] : sizes)
       await intake.settle(tx)

@@ -33,6 +33,8 @@ export interface WriteCall<Params = Record<string, string>, Query = Record<strin
   db: Tx
   /** Names the claim on the bytes of `uploads`. */
   claim: string
+  /** What the route's `prepare` made. */
+  prepared?: unknown
 }
 
 /** It has at most one of `json`, `text` and `stream`. The last two are JSON too, unless `content-type` says otherwise. */
@@ -104,6 +106,8 @@ type Handlers<Params, Query, Body> =
   | {
       /** Runs in a transaction, which may be retried. */
       write(call: WriteCall<Params, Query, Body>): Promise<Answer>
+      /** Does the work that needs no transaction, so that it holds no writer's connection. */
+      prepare?(call: Call<Params, Query, Body>): Promise<unknown>
       /** Refuses what is bound to fail before the client has sent its files. */
       beforeUpload?(call: Call<Params, Query, undefined>): Promise<unknown>
     }

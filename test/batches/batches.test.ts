@@ -172,3 +172,22 @@ t.test('a request in a batch is read as strictly as one on its own', async (t) =
   t.equal((await submit(app, [{ method: 'POST', url, body: `{"file":"${file}","name":"\ud800"}` }])).status, 422)
   t.equal((await submit(app, [{ method: 'PATCH', url: `${url}?base=%20`, body: [] }])).status, 400)
 })
+
+t.test('a batch of reads takes no lock, holds no writer back, and sees one version', async (t) => {
+  const own = await startApp(t, { SHEAF_DATABASE_CONNECTIONS: '4' })
+  const { id: file } = await own.upload()
+  const id = await own.collection([file])
+  const reads = (count) => times(count, () => ({ method: 'GET', url: `/collections/${id}/files` }))
+  await own.sql.begin(async (sql) => {
+    await sql`select from collections for update`
+    t.strictSame(statuses((await submit(own, reads(2))).body), [200, 200], 'beside a writer that holds the lock')
+  })
+  let isReading = true
+  const batches = Promise.all(times(3, () => submit(own, reads(200)))).finally(() => {
+    isReading = false
+  })
+  let writes = 0
+  while (isReading) await own.patch(id, [{ op: 'add', path: '/0/meta/n', value: ++writes }])
+  t.ok(writes > 3, 'writes went on meanwhile')
+  for (const { body } of await batches) t.equal(new Set(body.results.map(({ body }) => JSON.stringify(body))).size, 1)
+})

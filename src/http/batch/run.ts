@@ -8,16 +8,16 @@ import { Problem, STATUS_OF } from '../../common/problems.js'
 import { type Db, savepoint, type Tx } from '../../db/connection.js'
 import { guardedRead, preconditionIn } from '../input/preconditions.js'
 import { problemDocument } from '../output/errors.js'
-import type { Answer, Call, WriteCall } from '../route.js'
+import type { Answer, Call } from '../route.js'
 import { runWrite } from '../run-write.js'
 import type { Step } from './router.js'
 
 export type Steps = readonly (Step | Problem)[]
 
 /** What the requests of one batch share. */
-export type Shared = Pick<Call, 'caller' | 'urls' | 'db' | 'resources' | 'headers'> & Pick<WriteCall, 'claim'>
+export type Shared = Pick<Call, 'caller' | 'urls' | 'db' | 'resources' | 'headers'> & { claim?: string }
 
-export const isWrite = (step: Step | Problem): boolean => !(step instanceof Problem) && 'write' in step.route
+const isWrite = (step: Step | Problem): boolean => !(step instanceof Problem) && 'write' in step.route
 
 function collectionOf({ route, call }: Step): string | undefined {
   if (!route.url.startsWith('/collections')) return undefined
@@ -81,6 +81,12 @@ export class BatchRun {
     return new BatchRun(shared, isAtomic, undefined)
   }
 
+  async runAll(steps: Steps): Promise<Result[]> {
+    const results: Result[] = []
+    for (const step of steps) results.push(await this.run(step, results.length))
+    return results
+  }
+
   async run(step: Step | Problem, index: number): Promise<Result> {
     const { memory } = this.shared.db
     // Nothing will be kept, and the rest would only run out again.
@@ -116,7 +122,8 @@ export class BatchRun {
     const { 'max-days': days, 'max-downloads': downloads } = this.shared.headers
     const headers = { ...given.headers, 'max-days': days, 'max-downloads': downloads }
     const call = { ...this.shared, ...given, headers, db, isNested: true }
-    const answer = 'read' in route ? await guardedRead(route, call) : await runWrite(route, { ...call, db: db as Tx })
+    const answer =
+      'read' in route ? await guardedRead(route, call) : await runWrite(route, { claim: '', ...call, db: db as Tx })
     const text = await this.textOf(answer, 'read' in route)
     // Only its answer outlives a request.
     giveBack()

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import type { Batch } from '../../batches/batch.js'
+import type { Batch, Result } from '../../batches/batch.js'
 import { enqueue } from '../../batches/jobs.js'
 import { saveBatch } from '../../batches/store.js'
 import { newId } from '../../common/ids.js'
@@ -15,7 +15,7 @@ import { stringifyInput } from '../input/json.js'
 import { refusePreconditions } from '../input/preconditions.js'
 import { checkBody } from '../input/validate.js'
 import { presentBatch } from '../output/present.js'
-import { type Answer, type Route, route, type WriteCall } from '../route.js'
+import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { BatchRequestSchema, BatchSchema, batchInput } from '../schemas/batch.js'
 import { deleteUrlHeaders, optional, text, url } from '../schemas/common.js'
 import { EXAMPLE_FILE, partsWith } from '../schemas/link.js'
@@ -23,7 +23,7 @@ import { EXAMPLE_FILE, partsWith } from '../schemas/link.js'
 /** Each request is checked by itself, so as to have a result of its own. */
 const Envelope = batchInput(Type.Unknown())
 
-function readEnvelope({ body, headers, resources }: WriteCall<unknown>): { atomic: boolean; requests: Json[] } {
+function readEnvelope({ body, headers, resources }: Call<unknown>): { atomic: boolean; requests: Json[] } {
   const envelope = (Array.isArray(body) ? { requests: body } : body) as { atomic?: boolean; requests: Json[] }
   checkBody(Envelope, envelope)
   const { requests, atomic = preference(headers, 'continue-on-error') === undefined } = envelope
@@ -35,7 +35,7 @@ function readEnvelope({ body, headers, resources }: WriteCall<unknown>): { atomi
   )
 }
 
-function checkTogether({ uploads, resources }: WriteCall<unknown>, steps: Steps): void {
+function checkTogether({ uploads, resources }: Call<unknown>, steps: Steps): void {
   const calls = steps.flatMap((step) => (step instanceof Problem ? [] : step.call))
   const most = resources.settings.limits.operations
   const lists = calls.flatMap(({ body, query }) => [body, ...Object.values(query)].filter(Array.isArray))
@@ -68,9 +68,8 @@ async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]):
 
 async function runNow(call: WriteCall<unknown>, queued: Batch, steps: Steps): Promise<Answer> {
   const { atomic } = queued.summary
-  const run = await BatchRun.begin(call, steps, atomic)
-  const results = []
-  for (const [index, step] of steps.entries()) results.push(await run.run(step, index))
+  const run = call.prepared ? undefined : await BatchRun.begin(call, steps, atomic)
+  const results = run ? await run.runAll(steps) : (call.prepared as Result[])
   if (atomic) refuseIfAnyFailed(results)
   const summary = {
     ...queued.summary,
@@ -80,7 +79,12 @@ async function runNow(call: WriteCall<unknown>, queued: Batch, steps: Steps): Pr
   const batch: Batch = { ...queued, status: 'committed', done: steps.length, summary, results }
   await saveBatch(call.db, batch)
   const headers = { [atomic ? 'location' : 'content-location']: call.urls.batch(batch.id) }
-  return { status: atomic ? 201 : 200, headers, ...(await presentBatch(call, batch)), deleteUrls: [...run.deleteUrls] }
+  return {
+    status: atomic ? 201 : 200,
+    headers,
+    ...(await presentBatch(call, batch)),
+    deleteUrls: [...(run?.deleteUrls ?? [])],
+  }
 }
 
 const example = (file: string) => ({
@@ -92,6 +96,12 @@ const example = (file: string) => ({
 
 export function submitBatchRoute(router: BatchRouter): Route {
   const headers = { Location: url('The batch.'), ...deleteUrlHeaders }
+  async function stepsOf(call: Call<unknown>, requests: Json[]): Promise<Steps> {
+    const context = { ...call, limits: call.resources.settings.limits, memory: call.db.memory }
+    const steps = await mapPaced(requests, (request) => router.prepare(request, context))
+    checkTogether(call, steps)
+    return steps
+  }
   return route({
     method: 'POST',
     url: '/batches',
