@@ -4,6 +4,7 @@ import { enqueue } from '../../batches/jobs.js'
 import { saveBatch } from '../../batches/store.js'
 import { newId } from '../../common/ids.js'
 import type { Json } from '../../common/json.js'
+import { isObject } from '../../common/json.js'
 import { mapPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import { refuseUnusedParts } from '../../files/intake.js'
@@ -126,12 +127,18 @@ export function submitBatchRoute(router: BatchRouter): Route {
       202: { description: 'Stored, and will run.', json: BatchSchema, headers },
     },
     problems: [404, 409, 410, 412, 428],
+    async prepare(call) {
+      const { atomic, requests } = readEnvelope(call)
+      const isRead = (request: Json) =>
+        isObject(request) && typeof request.method === 'string' && /^get$/i.test(request.method)
+      if (!requests.every(isRead) || preference(call.headers, 'respond-async') !== undefined) return undefined
+      const steps = await stepsOf(call, requests)
+      return (await BatchRun.begin(call, steps, atomic)).runAll(steps)
+    },
     async write(call) {
       refusePreconditions(call, 'Put it in the "headers" of the request that it guards.')
       const { atomic, requests } = readEnvelope(call)
-      const context = { ...call, limits: call.resources.settings.limits, memory: call.db.memory }
-      const steps = await mapPaced(requests, (request) => router.prepare(request, context))
-      checkTogether(call, steps)
+      const steps = await stepsOf(call, requests)
       const batch: Batch = {
         id: newId(),
         owner: call.caller.id,
