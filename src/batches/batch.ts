@@ -2,6 +2,7 @@ import type { Json } from '../common/json.js'
 import type { FileRecord, FileRef } from '../files/records.js'
 import type { Counts } from '../patch/diff/net-change.js'
 import type { Link } from '../patch/link.js'
+import type { RuleName } from '../patch/rules/rules.js'
 
 /** How a request named an operation. */
 export interface Label {
@@ -15,6 +16,8 @@ export interface Failure {
   code: string
   detail: string
   pointer?: string
+  /** For `rule_violated`. */
+  rule?: RuleName
 }
 
 export interface TakenFile {
@@ -51,6 +54,8 @@ export interface Summary {
   collection?: string
   version?: number
   changes?: Counts
+  /** For a revert with `skipDeleted`. */
+  skipped?: Pick<Link, 'file' | 'name'>[]
   /** For a batch of requests. */
   atomic?: boolean
   total?: number

@@ -1,24 +1,11 @@
-import {
-  and,
-  arrayContains,
-  desc,
-  eq,
-  getTableColumns,
-  gte,
-  inArray,
-  lt,
-  notInArray,
-  or,
-  type SQL,
-  sql,
-} from 'drizzle-orm'
-import { measureJson } from '../common/json-cost.js'
+import { and, arrayContains, desc, eq, getTableColumns, gte, inArray, lt, notInArray, or, type SQL } from 'drizzle-orm'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
-import { FIRST_SLICE, packArray, unpackItems } from '../db/packing.js'
+import { packArray, unpackItems } from '../db/packing.js'
 import { into } from '../db/raw.js'
 import { batches } from '../db/schema.js'
+import { bytesOf, parseAll, parseCounted, startOf, storedText } from '../db/stored-text.js'
 import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
@@ -52,22 +39,16 @@ export async function findBatch(db: Db, id: string, retentionSeconds: number): P
   const [found] = await orm
     .select({
       ...headColumns,
-      start: sql<string>`substr(${batches.results}, 1, ${FIRST_SLICE}::int)`,
-      bytes: sql<number>`octet_length(${batches.results})`,
+      start: startOf(batches.results),
+      bytes: bytesOf(batches.results),
     })
     .from(batches)
     .where(and(eq(batches.id, id), isKept(retentionSeconds)))
   if (!found) return undefined
   const { start, bytes, createdAt, ...head } = found
-  async function slice(from: number, length: number): Promise<string> {
-    const [next] = await orm
-      .select({ text: sql<string>`substr(${batches.results}, ${from}::int, ${length}::int)` })
-      .from(batches)
-      .where(and(eq(batches.id, id), eq(sql`octet_length(${batches.results})`, bytes)))
-    if (!next) throw new ResultsChanged()
-    return next.text
-  }
-  const resultTexts = (): AsyncIterable<string[]> => unpackItems({ start, bytes, slice }, memory)
+  const where = and(eq(batches.id, id), eq(bytesOf(batches.results), bytes))
+  const text = storedText(db, { column: batches.results, where, gone: () => new ResultsChanged() }, { start, bytes })
+  const resultTexts = (): AsyncIterable<string[]> => unpackItems(text, memory)
   return { ...head, createdAt: createdAt.toISOString(), resultTexts } as StoredBatch
 }
 
@@ -83,15 +64,8 @@ export function steadily<T>(db: Db, read: (db: Db) => Promise<T>): Promise<T> {
   return read(db).catch((error) => (error instanceof ResultsChanged ? db.atOneMoment(read) : Promise.reject(error)))
 }
 
-function parseResult({ memory }: Db, text: string): Result {
-  memory.take(measureJson(text).cost)
-  return JSON.parse(text)
-}
-
 export async function withResults(db: Db, { resultTexts, ...head }: StoredBatch): Promise<Batch> {
-  const results: Result[] = []
-  for await (const texts of resultTexts()) for (const text of texts) results.push(parseResult(db, text))
-  return { ...head, results }
+  return { ...head, results: await parseAll<Result>(db, resultTexts()) }
 }
 
 /** Parses that one alone, and reads no further. Without it, `count` is how many there are. */
@@ -104,7 +78,7 @@ export async function findResult(
   for await (const texts of batch.resultTexts()) {
     const text = texts[index - count]
     count += texts.length
-    if (text) return { result: parseResult(db, text), count }
+    if (text) return { result: parseCounted<Result>(db, text), count }
   }
   return { count }
 }

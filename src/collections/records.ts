@@ -1,27 +1,35 @@
 import { and, asc, eq, getTableColumns, gt, inArray, placeholder, type SQL, sql } from 'drizzle-orm'
-import { fitsInBytes, isStorable, type JsonObject } from '../common/json.js'
+import { fitsInBytes, isStorable, type Json, type JsonObject } from '../common/json.js'
 import { measureJson } from '../common/json-cost.js'
 import { mapPaced } from '../common/pace.js'
 import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { bare, fields, into } from '../db/raw.js'
-import { collections, keys, lineage, links, releases, versions } from '../db/schema.js'
+import { collections, keys, lineage, links, releases, stagedEdits, versions } from '../db/schema.js'
 import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
+import { checkRules } from '../patch/rules/check.js'
+import { dropStagedEdits } from './staging/removal.js'
 
 export type Collection = typeof collections.$inferSelect
 
 /** A collection's links at one version. */
-export type Head = Pick<Collection, 'pk' | 'id' | 'version' | 'count' | 'requirePrecondition'>
+export type Head = Pick<
+  Collection,
+  'pk' | 'id' | 'version' | 'count' | 'size' | 'requirePrecondition' | 'rules' | 'temporary'
+>
 
 export interface CollectionFields {
   name: string
   meta: JsonObject
   requirePrecondition: boolean
+  /** These two change only when they are named. */
+  rules?: Json
+  temporary?: boolean
 }
 
 const NAME_BYTES = 1024
@@ -56,13 +64,17 @@ async function selectCollections(
   limit: number,
 ): Promise<Collection[]> {
   const rows = await orm
-    .select({ ...getTableColumns(collections), meta: sql<string>`${collections.meta}::text` })
+    .select({
+      ...getTableColumns(collections),
+      meta: sql<string>`${collections.meta}::text`,
+      rules: sql<string | null>`${collections.rules}::text`,
+    })
     .from(collections)
     .where(and(eq(collections.deleted, false), condition))
     .orderBy(asc(collections.id))
     .limit(limit)
-  for (const { meta } of rows) memory.take(measureJson(meta).cost)
-  return mapPaced(rows, (row) => ({ ...row, meta: JSON.parse(row.meta) }))
+  for (const { meta, rules } of rows) memory.take(measureJson(meta).cost + measureJson(rules ?? '').cost)
+  return mapPaced(rows, (row) => ({ ...row, meta: JSON.parse(row.meta), rules: JSON.parse(row.rules ?? 'null') }))
 }
 
 /** A view of the database in which these collections, and no others, stay at their present versions. It locks nothing. */
@@ -85,7 +97,17 @@ export function listCollections(
   return selectCollections(db, and(gt(collections.id, after), matches, isSeen), limit)
 }
 
-const headFields = fields(collections, 'pk', 'id', 'version', 'count', 'requirePrecondition')
+const headFields = fields(
+  collections,
+  'pk',
+  'id',
+  'version',
+  'count',
+  'size',
+  'requirePrecondition',
+  'rules',
+  'temporary',
+)
 
 export const collectionLock = (id: string): string => lockName('collections', id)
 
@@ -110,15 +132,24 @@ export async function lockCollection(tx: Tx, id: string): Promise<Head> {
   return head
 }
 
-function checked(fields: CollectionFields, limits: LinkLimits): CollectionFields {
+function checked(fields: CollectionFields, limits: LinkLimits) {
+  const { name, meta, requirePrecondition, rules, temporary } = fields
   const [fault] = metaFaults(fields.meta, limits)
   if (fault) throw new Problem(fault.code, fault.detail, { pointer: formatPointer(fault.path) })
-  if (isStorable(fields.name) && fitsInBytes(fields.name, NAME_BYTES)) return fields
+  if (isStorable(fields.name) && fitsInBytes(fields.name, NAME_BYTES))
+    return {
+      name,
+      meta,
+      requirePrecondition,
+      temporary,
+      rules: rules === undefined ? rules : checkRules(rules, limits),
+    }
   const detail = `"name" may have ${NAME_BYTES} bytes, with no NUL or lone surrogate.`
   throw new Problem('invalid_name', detail, { pointer: '/name' })
 }
 
-const bytesOf = ({ name, meta }: CollectionFields): number => rowBytes(name, JSON.stringify(meta))
+const bytesOf = ({ name, meta, rules }: CollectionFields): number =>
+  rowBytes(name, JSON.stringify(meta), rules ? JSON.stringify(rules) : '')
 
 /** Undefined if the id is in use. */
 export async function createCollection(
@@ -129,7 +160,8 @@ export async function createCollection(
   limits: LinkLimits,
 ): Promise<Collection | undefined> {
   const now = new Date()
-  const values = { ...checked(fields, limits), deleted: false, count: 0, size: 0, createdAt: now, updatedAt: now }
+  const { rules = null, temporary = false, ...given } = checked(fields, limits)
+  const values = { ...given, rules, temporary, deleted: false, count: 0, size: 0, createdAt: now, updatedAt: now }
   const [created] = await tx.orm
     .insert(collections)
     .values({ id, ...values })
@@ -159,15 +191,25 @@ export async function updateCollection(
   fields: CollectionFields,
   limits: LinkLimits,
 ): Promise<Collection> {
+  if (fields.temporary && !head.temporary && head.count) {
+    const detail =
+      'A collection that has links cannot be made temporary, since they would be deleted with it. Leave "temporary" out.'
+    throw new Problem('invalid_expiry', detail, { pointer: '/temporary' })
+  }
   const values = { ...checked(fields, limits), updatedAt: new Date() }
   const before = tx.tally.isOn ? await getCollection(tx, head.id) : fields
-  tx.tally.add('lasting', () => bytesOf(fields) - bytesOf(before))
+  tx.tally.add('lasting', () => bytesOf({ rules: head.rules, ...fields }) - bytesOf(before))
   const [updated] = await tx.orm.update(collections).set(values).where(eq(collections.pk, head.pk)).returning()
   return updated as Collection
 }
 
-/** Its links and history go with it, so there is no version to commit. Its files stay, and keys lose it. */
-export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> {
+/** A temporary collection has had its first commit. */
+export function keepCollection(tx: Tx, { pk }: Head): void {
+  tx.send(tx.sql`update ${collections} set ${bare(collections.temporary)} = false where ${collections.pk} = ${pk}`)
+}
+
+/** Its links, history and staged edits go with it, so there is no version to commit. Its files stay, and keys lose it. */
+export async function deleteCollection(tx: Tx, { pk, id }: Pick<Head, 'pk' | 'id'>): Promise<void> {
   tx.topics.add(collectionTopic({ pk }))
   if (tx.tally.isOn) {
     const own = bytesOf(await getCollection(tx, id))
@@ -176,6 +218,7 @@ export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> 
       from ${links} where ${links.collection} = ${pk}`
     tx.tally.add('lasting', () => -own - inLinks)
   }
+  await dropStagedEdits(tx, eq(stagedEdits.collection, pk))
   await tx.sql`
     with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
       released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),
@@ -185,7 +228,8 @@ export async function deleteCollection(tx: Tx, { pk, id }: Head): Promise<void> 
         update ${keys} set ${bare(keys.collections)} = array_remove(${keys.collections}, ${id})
         where ${keys.collections} @> array[${id}::text])
     update ${collections} set ${bare(collections.deleted)} = true, ${bare(collections.name)} = '',
-      ${bare(collections.meta)} = '{}', ${bare(collections.count)} = 0, ${bare(collections.size)} = 0
+      ${bare(collections.meta)} = '{}', ${bare(collections.count)} = 0, ${bare(collections.size)} = 0,
+      ${bare(collections.rules)} = null, ${bare(collections.temporary)} = false
     where ${collections.pk} = ${pk}`
 }
 

@@ -14,6 +14,7 @@ import {
 } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../common/json.js'
 import type { Counts } from '../patch/diff/net-change.js'
+import type { Rules } from '../patch/rules/rules.js'
 
 /** Text that sorts by its bytes, whatever the database's locale. */
 const bytewise = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' })
@@ -32,11 +33,13 @@ export const keys = pgTable(
     seq: whole('seq').generatedAlwaysAsIdentity(),
     secretHash: bytewise('secret_hash').notNull().unique(),
     name: text('name').notNull(),
-    access: text('access', { enum: ['read', 'write', 'admin'] }).notNull(),
+    access: text('access', { enum: ['read', 'stage', 'write', 'admin'] }).notNull(),
     collections: text('collections').array(),
     quota: whole('quota'),
     used: whole('used').notNull().default(0),
     revoked: boolean('revoked').notNull().default(false),
+    /** The deletion URLs that it was given have been ended too. */
+    urlsRevoked: boolean('urls_revoked').notNull().default(false),
     createdAt: time('created_at').notNull(),
     expiresAt: time('expires_at'),
   },
@@ -72,6 +75,8 @@ export const files = pgTable(
     owner: bytewise('owner').notNull(),
     private: boolean('private').notNull(),
     temporary: boolean('temporary').notNull(),
+    /** While it is held back, what it is to be once a commit links it. See files/held.ts. */
+    asked: json('asked').$type<{ private: boolean; temporary: boolean }>(),
     expiresAt: time('expires_at'),
     remainingDownloads: integer('remaining_downloads'),
     createdAt: time('created_at').notNull(),
@@ -96,19 +101,26 @@ export const claims = pgTable(
 )
 
 /** A deleted collection keeps its row, so that one made again under its id never reuses a version. */
-export const collections = pgTable('collections', {
-  pk: whole('pk').primaryKey().generatedAlwaysAsIdentity(),
-  id: bytewise('id').notNull().unique(),
-  name: text('name').notNull(),
-  meta: json('meta').$type<JsonObject>().notNull(),
-  version: whole('version').notNull().default(0),
-  count: integer('count').notNull().default(0),
-  size: whole('size').notNull().default(0),
-  requirePrecondition: boolean('require_precondition').notNull(),
-  deleted: boolean('deleted').notNull().default(false),
-  createdAt: time('created_at').notNull().defaultNow(),
-  updatedAt: time('updated_at').notNull().defaultNow(),
-})
+export const collections = pgTable(
+  'collections',
+  {
+    pk: whole('pk').primaryKey().generatedAlwaysAsIdentity(),
+    id: bytewise('id').notNull().unique(),
+    name: text('name').notNull(),
+    meta: json('meta').$type<JsonObject>().notNull(),
+    version: whole('version').notNull().default(0),
+    count: integer('count').notNull().default(0),
+    size: whole('size').notNull().default(0),
+    requirePrecondition: boolean('require_precondition').notNull(),
+    rules: json('rules').$type<Rules>(),
+    temporary: boolean('temporary').notNull().default(false),
+    deleted: boolean('deleted').notNull().default(false),
+    createdAt: time('created_at').notNull().defaultNow(),
+    updatedAt: time('updated_at').notNull().defaultNow(),
+  },
+  // Not by time, which every commit changes.
+  (table) => [index('collections_temporary').on(table.pk).where(sql`"temporary"`)],
+)
 
 export const links = pgTable(
   'links',
@@ -163,6 +175,41 @@ export const lineage = pgTable(
     ids: jsonb('ids').notNull(),
   },
   (table) => [primaryKey({ columns: [table.collection, table.block] })],
+)
+
+/** Patches that wait for their commit. See collections/staging/. */
+export const stagedEdits = pgTable(
+  'staged_edits',
+  {
+    id: bytewise('id').primaryKey(),
+    seq: whole('seq').generatedAlwaysAsIdentity(),
+    collection: whole('collection').notNull(),
+    base: whole('base').notNull(),
+    keyName: text('key_name').notNull(),
+    createdAt: time('created_at').notNull(),
+    /** Once it is committed, that of its batch. */
+    expiresAt: time('expires_at').notNull(),
+    batch: text('batch'),
+    changes: json('changes').$type<Counts>().notNull(),
+    /** What else of the staging request its commit needs. */
+    request: json('request').$type<{ base: string; origin: string; private: boolean }>().notNull(),
+    /** These four are packed. See db/packing.ts. */
+    patch: text('patch').notNull(),
+    results: text('results').notNull(),
+    rowsOut: text('rows_out').notNull(),
+    rowsIn: text('rows_in').notNull(),
+  },
+  (table) => [
+    index('staged_edits_by_collection').on(table.collection, table.seq),
+    index('staged_edits_by_expiry').on(table.expiresAt),
+  ],
+)
+
+/** The files that a staged edit will link, which stay until it is committed or gone. */
+export const stagedFiles = pgTable(
+  'staged_files',
+  { edit: bytewise('edit').notNull(), file: bytewise('file').notNull() },
+  (table) => [primaryKey({ columns: [table.edit, table.file] }), index('staged_files_by_file').on(table.file)],
 )
 
 /** When a file lost a link, which history goes on naming, or became temporary. See files/temporary.ts. */

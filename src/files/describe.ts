@@ -57,6 +57,12 @@ export async function typeFromBytes(head: Uint8Array): Promise<string | undefine
   return type && (isBinary(head) || SIGNED_TEXT.includes(type)) ? type : undefined
 }
 
+/** A type in lower case, without parameters, and by its proper name. */
+export function essenceOf(type: string): string {
+  const essence = (type.split(';', 1)[0] as string).trim().toLowerCase()
+  return ALIASES.get(essence) ?? essence
+}
+
 function parseType(declared = ''): contentType.ParsedMediaType | undefined {
   try {
     return declared.length <= 255 ? contentType.parse(declared.replace(/[\s;]+$/, '')) : undefined
@@ -75,11 +81,11 @@ export interface Described {
 }
 
 /** The declared type, or if that says nothing the name's, or else that of the first bytes. */
-export async function fileType({ name, type, mayBeText }: Described, head: () => Uint8Array): Promise<string> {
+export async function fileType({ name, type, mayBeText }: Described, head: Uint8Array): Promise<string> {
   const declared = parseType(type)
   if (declared && !SAYS_NOTHING.test(declared.type))
-    return contentType.format({ ...declared, type: ALIASES.get(declared.type) ?? declared.type })
+    return contentType.format({ ...declared, type: essenceOf(declared.type) })
   const named = typeFromName(name)
-  const found = named && named !== UNKNOWN_TYPE ? named : await typeFromBytes(head())
-  return found ?? (mayBeText && !named && !isBinary(head()) ? 'text/plain' : UNKNOWN_TYPE)
+  const found = named && named !== UNKNOWN_TYPE ? named : await typeFromBytes(head)
+  return found ?? (mayBeText && !named && !isBinary(head) ? 'text/plain' : UNKNOWN_TYPE)
 }

@@ -19,6 +19,8 @@ export interface Upload {
   type: string
   size: number
   sha256: string
+  /** Its first bytes, for as long as its request lasts. */
+  head?: Buffer
 }
 
 /** Under a quota, bytes wait in memory until they are reserved: this many, or this many chunks. */
@@ -69,8 +71,8 @@ export class Intake {
     await (this.reservation ? this.stageReserved(id, measured(), this.reservation) : this.storage.stage(id, measured()))
     const sha256 = hash.digest('hex')
     this.staged.set(id, sha256)
-    const type = await fileType(given, () => Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES)))
-    return { id, field: given.field, name, type, size, sha256 }
+    const head = Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES))
+    return { id, field: given.field, name, type: await fileType(given, head), size, sha256, head }
   }
 
   checkRoom(name: string, size: number, total = size): void {

@@ -2,6 +2,7 @@ import { and, eq, inArray, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { fields } from '../db/raw.js'
 import { collections, files, links } from '../db/schema.js'
+import type { Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { existsFor, type FileRef } from './records.js'
 
@@ -30,17 +31,18 @@ const facts = fields(
   'sha256',
   'expiresAt',
   'remainingDownloads',
+  'asked',
 )
 
-const withIds = (db: Db, caller: Caller, ids: string[]) => db.sql`
+const withIds = (db: Db, caller: Viewer, ids: string[]) => db.sql`
   select ${facts} from ${files} where ${files.id} = any(${ids}::text[]) and ${existsFor(caller)}`
 
-export function findFiles(db: Db, caller: Caller, ids: string[]): Promise<FileFacts[]> {
+export function findFiles(db: Db, caller: Viewer, ids: string[]): Promise<FileFacts[]> {
   return db.sql<FileFacts[]>`${withIds(db, caller, ids)}`
 }
 
 /** The files that exist for the caller, locked against deletion until the transaction ends. */
-export async function lockFiles(tx: Tx, caller: Caller, ids: string[]): Promise<FileFacts[]> {
+export async function lockFiles(tx: Tx, caller: Viewer, ids: string[]): Promise<FileFacts[]> {
   return ids.length ? tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by ${files.id} for key share` : []
 }
 
@@ -80,7 +82,7 @@ export async function describeReleased(
         or lost < 0 as "isLinked"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(wanted, lost)
       cross join lateral (
-        select ${fields(files, 'id', 'name', 'owner', 'private', 'size')} from ${files}
+        select ${fields(files, 'id', 'name', 'owner', 'private', 'size', 'asked')} from ${files}
         where ${files.id} = wanted and (lost <> 0 or ${existsFor(caller)}) limit 1
       ) found`.execute()
 }

@@ -30,6 +30,8 @@ export interface FileRef {
   name: string
   owner: string
   private: boolean
+  /** See held.ts. */
+  asked?: { private: boolean; temporary: boolean } | null
 }
 
 export interface FileRecord extends FileRef {
@@ -42,12 +44,15 @@ export interface FileRecord extends FileRef {
   remainingDownloads: number | null
 }
 
-export type FileOptions = Pick<FileRecord, 'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads'>
+export type FileOptions = Pick<
+  FileRecord,
+  'owner' | 'private' | 'temporary' | 'expiresAt' | 'remainingDownloads' | 'asked'
+>
 
 const isoTime = <Text>(column: Column) =>
   sql<Text>`to_char(${column} at time zone 'utc', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`
 
-const recordFields = {
+export const recordFields = {
   id: files.id,
   name: files.name,
   owner: files.owner,
@@ -56,6 +61,7 @@ const recordFields = {
   size: files.size,
   sha256: files.sha256,
   temporary: files.temporary,
+  asked: files.asked,
   remainingDownloads: files.remainingDownloads,
   createdAt: isoTime<string>(files.createdAt),
   expiresAt: isoTime<string | null>(files.expiresAt),
@@ -76,8 +82,8 @@ function preparedForCallers<Result>(build: (orm: Db['orm'], viewer: Viewer) => B
     (caller.collections ? scoped : unscoped)(db, { ...values, callerId: caller.id, scope: caller.collections })
 }
 
-export function toRef({ id, name, owner, private: isPrivate }: FileRef): FileRef {
-  return { id, name, owner, private: isPrivate }
+export function toRef({ id, name, owner, private: isPrivate, asked }: FileRef): FileRef {
+  return { id, name, owner, private: isPrivate, asked: asked ?? undefined }
 }
 
 export function newFile({ id, name, type, size, sha256 }: Omit<Upload, 'field'>, options: FileOptions): FileRecord {
@@ -101,13 +107,27 @@ const newFiles = into(
   'expiresAt',
   'remainingDownloads',
   'createdAt',
+  'asked',
 )
 
 export const fileRowBytes = (records: readonly Pick<FileRecord, 'name' | 'type'>[]): number =>
   records.reduce((sum, { name, type }) => sum + ROW_BYTES + rowBytes(name, type), 0)
 
-/** Two requests of one batch may both bring the same upload. It then gets the more careful of their options. */
-export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promise<void> {
+const theirs = ({ name }: Column): SQL => sql.raw(`excluded."${name}"`)
+const inTheEnd = (member: 'private' | 'temporary', joiner: SQL): SQL => {
+  const key = sql.raw(`'${member}'`)
+  return sql`(coalesce((${files.asked} ->> ${key})::boolean, ${files[member]})
+    ${joiner} coalesce((${theirs(files.asked)} ->> ${key})::boolean, ${theirs(files[member])}))`
+}
+const areBothHeld = sql`(${files.asked} is not null and ${theirs(files.asked)} is not null)`
+const endPrivate = inTheEnd('private', sql`or`)
+const endTemporary = inTheEnd('temporary', sql`and`)
+
+/**
+ * Two requests of one batch may both bring the same upload. It then gets the more careful of their options, and is held
+ * back only if both hold it back. A staged edit's files (`areStaged`) go when it does, and need no time of their own.
+ */
+export async function insertFiles(tx: Tx, records: readonly FileRecord[], areStaged = false): Promise<void> {
   if (!records.length) return
   const json = await stringifyPaced(records)
   tx.tally.add('lasting', () => fileRowBytes(records))
@@ -116,12 +136,13 @@ export async function insertFiles(tx: Tx, records: readonly FileRecord[]): Promi
       insert into ${newFiles}
       select * from json_to_recordset(${json}::text::json) as given(
         "id" text, "name" text, "type" text, "size" bigint, "sha256" text, "owner" text, "private" boolean,
-        "temporary" boolean, "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz)
-      on conflict (${bare(files.id)}) do update set ${bare(files.private)} = ${files.private} or excluded.${files.private},
-        ${bare(files.temporary)} = ${files.temporary} and excluded.${files.temporary}
+        "temporary" boolean, "expiresAt" timestamptz, "remainingDownloads" integer, "createdAt" timestamptz, "asked" json)
+      on conflict (${bare(files.id)}) do update
+        set ${bare(files.private)} = ${areBothHeld} or ${endPrivate}, ${bare(files.temporary)} = ${areBothHeld} or ${endTemporary},
+          ${bare(files.asked)} = case when ${areBothHeld} then json_build_object('private', ${endPrivate}, 'temporary', ${endTemporary}) end
       returning ${files.id}, ${files.temporary}
     )
-    insert into ${into(releases, 'file', 'fromLink')} select made.${files.id}, false from made where made.${files.temporary}`)
+    insert into ${into(releases, 'file', 'fromLink')} select made.${files.id}, false from made where made.${files.temporary} and not ${areStaged}`)
 }
 
 const fileById = preparedForCallers((orm, viewer) =>

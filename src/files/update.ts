@@ -1,7 +1,7 @@
-import { eq } from 'drizzle-orm'
-import { Problem } from '../common/problems.js'
+import { eq, sql } from 'drizzle-orm'
+import { Problem, quote } from '../common/problems.js'
 import type { Tx } from '../db/connection.js'
-import { files, releases } from '../db/schema.js'
+import { collections, files, releases } from '../db/schema.js'
 import { ROW_BYTES } from '../db/tally.js'
 import { fileChangeRefusal } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
@@ -23,6 +23,19 @@ function checkExpiry(expiresAt: Date, isLinked: boolean): void {
   if (isLinked) throw refuse('A linked file cannot be given an expiry. Unlink it first.')
 }
 
+async function refusePublic({ orm }: Tx, linkedIn: string[]): Promise<void> {
+  const [strict] = await orm
+    .select({ id: collections.id })
+    .from(collections)
+    .where(
+      sql`${collections.id} = any(${sql.param([...new Set(linkedIn)])}::text[]) and ${collections.rules} ->> 'private' = 'true'`,
+    )
+    .limit(1)
+  if (!strict) return
+  const detail = `The file is linked in ${quote(strict.id)}, which takes only private files. Unlink it there first.`
+  throw new Problem('rule_violated', detail, { pointer: '/private', members: { rule: 'private' } })
+}
+
 export async function updateFile(
   tx: Tx,
   caller: Caller,
@@ -38,10 +51,13 @@ export async function updateFile(
   if (changes.name !== undefined) checkFileName(changes.name, nameBytes)
   if (changes.expiresAt) checkExpiry(changes.expiresAt, linkedIn.length > 0)
   if (changes.temporary) tx.tally.add('history', () => ROW_BYTES)
+  if (changes.private === false) await refusePublic(tx, linkedIn)
+  // Whoever may change a file that is held back has the say on it, as a commit would.
+  const released = file.asked && (changes.private ?? changes.temporary) !== undefined && { asked: null }
   if (changes.temporary) await tx.orm.insert(releases).values({ file: id, fromLink: false })
   await tx.orm
     .update(files)
-    .set({ name: file.name, ...changes })
+    .set({ name: file.name, ...released, ...changes })
     .where(eq(files.id, id))
   return getFile(tx, caller, id)
 }

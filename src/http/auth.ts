@@ -6,6 +6,7 @@ import { type Caller, NOBODY, ROOT } from '../keys/caller.js'
 import { sameSecret } from '../keys/signer.js'
 import { findCaller } from '../keys/store.js'
 import type { Resources } from '../server/resources.js'
+import { parseFlag } from './input/flag.js'
 import type { Call, Route } from './route.js'
 import type { Urls } from './urls.js'
 
@@ -62,11 +63,15 @@ export async function authenticate(
   return caller
 }
 
+/** Told from the query before that is checked, since access is judged first. A second `stage` is refused later. */
+export const asksToStage = (search: string): boolean =>
+  parseFlag(new URLSearchParams(search).get('stage') ?? '') === true
+
 /** Every request passes here, over HTTP or in a batch. A route under `/collections/:id` is scoped without having to ask. */
-export function authorize(route: Route, caller: Caller, params: Record<string, unknown>): void {
+export function authorize(route: Route, caller: Caller, params: Record<string, unknown>, isStaging: boolean): void {
   if (route.access === 'public' || route.access === 'optional') return
   const id = String(params.id)
   if (route.url.startsWith('/collections/:id') && !seesCollection(caller, id)) throw collectionNotFound(id)
-  requireAccess(caller, route.access)
+  requireAccess(caller, route.canStage && isStaging ? 'stage' : route.access)
   if ('write' in route && ['/collections', '/collections/:id'].includes(route.url)) requireUnscoped(caller)
 }

@@ -10,7 +10,7 @@ import { attemptId } from '../keys/idempotency.js'
 import { charge, startTally } from '../keys/quota.js'
 import { currentCaller } from '../keys/store.js'
 import type { Resources } from '../server/resources.js'
-import { authenticate, authorize } from './auth.js'
+import { asksToStage, authenticate, authorize } from './auth.js'
 import { formOf, readBody } from './input/body.js'
 import { expiryOf } from './input/expiry.js'
 import { checkHeaders } from './input/header-rules.js'
@@ -36,7 +36,8 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
   const params = namedParams(route, request.params as Record<string, string>)
   request.keyId = caller.id
   await throttle(request)
-  authorize(route, caller, params)
+  const search = url.includes('?') ? url.slice(url.indexOf('?')) : ''
+  authorize(route, caller, params, asksToStage(search))
   checkMethod(method, headers)
   if ('write' in route) checkHeaders(headers)
   return {
@@ -45,7 +46,7 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
     urls,
     caller,
     params: checkParams(route.params, params),
-    query: parseQuery(route.query, url.includes('?') ? url.slice(url.indexOf('?')) : '', 'write' in route),
+    query: parseQuery(route.query, search, 'write' in route),
     form: formOf(route, request.raw),
     body: undefined,
     uploads: [],
@@ -66,7 +67,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
   // A repeat gets its first answer, whatever has changed since.
   const key = idempotencyKey(route, opening)
   if (opening.form === 'multipart' || opening.form === 'raw') {
-    requireAccess(opening.caller, 'write')
+    requireAccess(opening.caller, 'stage')
     expiryOf(opening.headers)
     if (!key) await route.beforeUpload?.(opening)
   }
@@ -85,7 +86,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.
       const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
-      authorize(route, caller, call.params)
+      authorize(route, caller, call.params, call.query.stage === true)
       await intake.hold(tx)
       startTally(tx, caller)
       const answer = await runWrite(route, { ...call, caller, db: tx, claim: intake.id, prepared })

@@ -85,6 +85,8 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
   description?: string
   /** With `optional` the route is told of a valid key, and decides for itself whether it needs one. */
   access: 'public' | 'optional' | Caller['access']
+  /** With `stage=true` in the query, a stage key may use it too. */
+  canStage?: boolean
   /** `POST /batches` can run it. */
   inBatch?: boolean
   params?: Params

@@ -1,11 +1,9 @@
 import { Problem } from '../common/problems.js'
 import type { FileRef } from '../files/records.js'
+import type { Caller } from '../keys/caller.js'
+import { type DeletePower, deletionToken } from '../keys/deletion-tokens.js'
 import { baseName, toValidName } from '../patch/names.js'
 import type { Resources } from '../server/resources.js'
-
-/** What a deletion URL may do: take the file out of any collection, or of its uploader's only, or of none. */
-const DELETE_POWERS = ['unlink', 'scoped', 'if-spare'] as const
-export type DeletePower = (typeof DELETE_POWERS)[number]
 
 const FILE_PATH = /^\/files\/([\w-]+)(?:\/?|\/(?:content|delete)(?:\/.*)?)(?:[?#].*)?$/
 const NAME_BYTES_IN_URL = 200
@@ -52,12 +50,12 @@ export class Urls {
     return `${this.base}/files/${id}/content/${shown}${isPrivate ? `?signature=${this.signature(`file ${id}`, signedAt)}` : ''}`
   }
 
-  deletion(id: string, power: DeletePower): string {
-    return `${this.base}/files/${id}/delete/${this.resources.signer.sign(power, id)}`
+  deletion(caller: Caller, file: FileRef, power: DeletePower): string {
+    return `${this.base}/files/${file.id}/delete/${deletionToken(this.resources.signer, caller, file, power)}`
   }
 
-  powerOf(id: string, token: string): DeletePower | undefined {
-    return DELETE_POWERS.find((power) => this.resources.signer.verifies(token, power, id))
+  stagedEdit(collection: string, id: string): string {
+    return `${this.base}/collections/${collection}/staged/${id}`
   }
 
   collection(id: string): string {

@@ -1,6 +1,6 @@
 import { type Placeholder, type SQL, sql } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
-import { collections, files, links } from '../db/schema.js'
+import { collections, files, links, stagedEdits, stagedFiles } from '../db/schema.js'
 import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
 
 // Every rule on what a key may do. http/auth.ts applies those that depend only on the route.
@@ -31,12 +31,19 @@ export function owns(caller: Caller, owner: string): boolean {
 export interface Viewer {
   id: string | Placeholder
   collections: string[] | Placeholder | null
+  /** For a look-up by id alone: the files of this collection's staged edits count too. */
+  stagedIn?: number
 }
 
 /** A condition on `files`: the caller may list it, read its record, link it and download it though it is private. */
-export function seesFile({ id, collections: scope }: Viewer): SQL {
+export function seesFile({ id, collections: scope, stagedIn }: Viewer): SQL {
   if (scope === null) return sql`true`
-  return sql`(${files.owner} = ${id} or exists (
+  const isStaged =
+    stagedIn &&
+    sql`or exists (
+    select from ${stagedFiles} join ${stagedEdits} on ${stagedEdits.id} = ${stagedFiles.edit}
+    where ${stagedFiles.file} = ${files.id} and ${stagedEdits.collection} = ${stagedIn} and ${stagedEdits.expiresAt} > now())`
+  return sql`(${files.owner} = ${id} ${isStaged || sql``} or exists (
     select from ${links} where ${links.file} = ${files.id}
       and (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection})
         = any(${sql.param(scope)}::text[])))`

@@ -1,4 +1,4 @@
-export const ACCESS_LEVELS = ['read', 'write', 'admin'] as const
+export const ACCESS_LEVELS = ['read', 'stage', 'write', 'admin'] as const
 export type Access = (typeof ACCESS_LEVELS)[number]
 
 /** Who a request acts for. */

@@ -50,8 +50,9 @@ const digest = (secret: string): string => hash('sha256', secret)
 const isUsable = sql`not ${keys.revoked} and (${keys.expiresAt} is null or ${keys.expiresAt} > now())`
 
 async function checkScope(tx: Tx, { access, collections: scope }: KeyRequest): Promise<void> {
-  if (!scope) return
   const refuse = (detail: string): Problem => new Problem('invalid_key', detail, { pointer: '/collections' })
+  if (access === 'stage' && !scope?.length) throw refuse('A stage key must name its "collections".')
+  if (!scope) return
   if (access === 'admin') throw refuse('A key for some collections cannot be an admin. Give it read or write access.')
   // Locked, so that one cannot be deleted unseen and leave this key to whatever next takes its id.
   const found = await tx.sql<{ id: string }[]>`
@@ -98,7 +99,7 @@ const usableByHash = prepared((orm) =>
 
 const keyById = prepared((orm) =>
   orm
-    .select({ ...callerFields, revoked: keys.revoked })
+    .select({ ...callerFields, revoked: keys.revoked, urlsRevoked: keys.urlsRevoked })
     .from(keys)
     .where(eq(keys.id, placeholder('id'))),
 )
@@ -110,7 +111,10 @@ export async function findCaller(db: Db, secret: string): Promise<Caller | undef
 }
 
 /** A key as it is now, even if it has expired or been revoked. */
-export async function findKey(db: Db, id: string): Promise<(Caller & { revoked?: boolean }) | undefined> {
+export async function findKey(
+  db: Db,
+  id: string,
+): Promise<(Caller & { revoked?: boolean; urlsRevoked?: boolean }) | undefined> {
   if (id === ROOT.id) return ROOT
   const [key] = await keyById(db, { id })
   return key
@@ -140,10 +144,24 @@ export async function listKeys(
   return rows.map((row) => ({ seq: row.seq, key: toRecord(row, settings, stored.get(row.id)) }))
 }
 
+/** The key from the settings has no row, and so no time of making. */
+export async function getKeyRecord(
+  db: Db,
+  caller: Caller,
+  settings: Settings,
+): Promise<Omit<KeyRecord, 'createdAt'> & { createdAt: string | null }> {
+  const [row] = await db.orm.select().from(keys).where(eq(keys.id, caller.id))
+  if (!row) return { ...caller, recordBytes: 0, recordAllowance: null, createdAt: null, expiresAt: null }
+  return toRecord(row, settings, (await recordBytesOf(db, [row.id])).get(row.id))
+}
+
 export async function revokeKey({ orm }: Tx, id: string): Promise<void> {
   const { count } = await orm
     .update(keys)
     .set({ revoked: true })
     .where(and(eq(keys.id, id), eq(keys.revoked, false)))
-  if (!count) throw new Problem('key_not_found', 'There is no key with that id. Give its id, not its secret.')
+  if (!count) throw keyNotFound()
 }
+
+export const keyNotFound = (): Problem =>
+  new Problem('key_not_found', 'There is no key with that id. Give its id, not its secret.')

@@ -147,6 +147,8 @@ export function readSettings(env: Environment) {
       batches: integer('SHEAF_BATCH_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
       history: integer('SHEAF_HISTORY_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
       temporary: integer('SHEAF_TEMPORARY_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
+      staged: integer('SHEAF_STAGED_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
+      temporaryCollections: integer('SHEAF_TEMPORARY_COLLECTION_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
       idempotency: integer('SHEAF_IDEMPOTENCY_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
       signedUrls: integer('SHEAF_SIGNED_URL_SECONDS', 900, 1, TEN_YEARS),
       uploads: integer('SHEAF_UPLOAD_RETENTION_SECONDS', DAY, 1, TEN_YEARS),

@@ -1,5 +1,7 @@
 import { deleteExpiredBatches } from '../batches/store.js'
 import { deleteExpiredVersions } from '../collections/history/history.js'
+import { deleteExpiredStagedEdits } from '../collections/staging/removal.js'
+import { deleteTemporaryCollections } from '../collections/temporary.js'
 import { sweepBytes } from '../files/claims.js'
 import { deleteExpiredFiles } from '../files/expiry.js'
 import { collectTemporaryFiles } from '../files/temporary.js'
@@ -21,6 +23,8 @@ export async function sweep(
     () => deleteExpiredVersions(database, retention.history),
     () => deleteExpiredRecords(database, retention.idempotency),
     () => deleteExpiredCharges(database),
+    () => deleteTemporaryCollections(database, retention.temporaryCollections),
+    () => deleteExpiredStagedEdits(database),
     () => collectTemporaryFiles(database, retention),
     () => sweepBytes(database, storage),
     async () => staging && storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),

@@ -1,50 +1,22 @@
-import type { Batch, Failure, Result } from '../../batches/batch.js'
-import { failedResult, refusal, refusedResults } from '../../batches/refusal.js'
+import type { Batch, Result } from '../../batches/batch.js'
+import { failedResult } from '../../batches/refusal.js'
 import { saveBatch } from '../../batches/store.js'
 import { isId, newId } from '../../common/ids.js'
 import { eachPaced, mapPaced } from '../../common/pace.js'
-import { refuseUnusedParts } from '../../files/intake.js'
+import { adoptFiles } from '../../files/held.js'
 import { describeReleased } from '../../files/lookup.js'
 import { type FileRecord, insertFiles } from '../../files/records.js'
-import type { NetChange } from '../../patch/diff/net-change.js'
-import type { Operation } from '../../patch/operation.js'
-import type { Head } from '../records.js'
+import { type Head, keepCollection } from '../records.js'
+import { type Accepted, accept } from './accept.js'
 import type { Edit } from './edit.js'
-import { type Plan, plan } from './plan.js'
-import { mergeRefusal, planMerge } from './plan-merge.js'
+import type { Plan } from './plan.js'
 import { putBy, Reporter, takenBy } from './results.js'
 import type { WriteContext } from './write-context.js'
 import { filesIn, filesOut, recordVersion, writeLinks } from './write-links.js'
 
-/** A plan that can be written, with the items that were left out of it. */
-interface Accepted extends Plan {
-  change: NetChange
-  skipped: Map<number, Failure>
-}
+const RECORD_COST = 1000
 
-async function accept(context: WriteContext, head: Head, edit: Edit): Promise<Accepted> {
-  const firstItem = edit.operations.length - edit.labels.length
-  const skipped = new Map<number, Failure>()
-  const giveBack = context.tx.memory.mark()
-  for (let live = [...edit.operations.keys()]; ; giveBack()) {
-    const attempt = { ...edit, operations: live.map((index) => edit.operations[index] as Operation) }
-    const planned = await (edit.base === undefined
-      ? plan(context, head, attempt)
-      : planMerge(context, head, attempt, edit.base))
-    const { change, failures, conflicts, files } = planned
-    if (change && !skipped.size) refuseUnusedParts(context.uploads, files.namedParts)
-    if (change) return { ...planned, change, skipped }
-    for (const [index, { code, detail, options }] of failures) {
-      const item = (live[index] as number) - firstItem
-      skipped.set(item, { code, detail, pointer: edit.pointer(item, options.pointer ?? '') })
-    }
-    if (conflicts) throw mergeRefusal(head, conflicts, refusedResults(edit.labels, skipped))
-    if (!edit.continuesOnError) throw refusal(edit.labels, skipped)
-    live = live.filter((_, index) => !failures.has(index))
-  }
-}
-
-function filesMade({ effects, files }: Plan): FileRecord[] {
+export function filesMade({ effects, files }: Plan): FileRecord[] {
   if (!files.fresh.size) return []
   return [...new Set(effects.flatMap(putBy).flatMap(({ file }) => files.fresh.get(file)?.record ?? []))]
 }
@@ -78,13 +50,39 @@ async function lossesIn(
  * the number of statements does not depend on the number of operations.
  */
 export async function commit(context: WriteContext, head: Head, edit: Edit): Promise<Batch> {
-  const { tx, caller, dryRun, isNested } = context
   const started = Date.now()
-  const accepted = await accept(context, head, edit)
+  return carryOut(context, head, edit, await accept(context, head, edit), started)
+}
+
+/** Files that were held back are this write's to report, as its own uploads are. */
+async function adoptHeld(
+  { tx, caller, staging }: WriteContext,
+  { rules }: Head,
+  { files }: Plan,
+  incoming: string[],
+): Promise<void> {
+  const held = new Set(incoming.filter((id) => files.known(id)?.asked))
+  if (!held.size) return
+  tx.memory.take(held.size * RECORD_COST)
+  const isPrivate = Boolean(rules?.private || staging?.wantsPrivate)
+  for (const record of await adoptFiles(tx, [...held], caller.id, isPrivate)) files.addFresh(record, record.id)
+}
+
+/** The second half of `commit`. In a dry run it only reports. */
+export async function carryOut(
+  context: WriteContext,
+  head: Head,
+  edit: Edit,
+  accepted: Accepted,
+  started: number,
+): Promise<Batch> {
+  const { tx, caller, dryRun, isNested, staging } = context
   const { change, files } = accepted
   const isNewVersion = !dryRun && change.written.length + change.removed.length > 0
-  if (!dryRun) await insertFiles(tx, filesMade(accepted))
+  if (!dryRun || staging?.keepsFiles) await insertFiles(tx, filesMade(accepted), dryRun)
+  if (!dryRun && head.temporary && !edit.isDeletion) keepCollection(tx, head)
   const [incoming, outgoing] = [filesIn(change), filesOut(change)]
+  if (!dryRun) await adoptHeld(context, head, accepted, incoming)
   const losses = await lossesIn(accepted, incoming, outgoing)
   // The look-up goes first and the write right behind it, so that PostgreSQL writes while the results are made.
   const [described] = await Promise.all([
@@ -108,13 +106,14 @@ export async function commit(context: WriteContext, head: Head, edit: Edit): Pro
     createdAt: new Date(started).toISOString(),
     collections: [head.id],
     isNested,
-    results: await resultsOf(edit, accepted, new Reporter(files, released, dryRun)),
+    results: await resultsOf(edit, accepted, new Reporter(files, released, context)),
     summary: {
       took: Date.now() - started,
       errors: accepted.skipped.size > 0,
       collection: head.id,
       version: head.version + (isNewVersion ? 1 : 0),
       changes: change.counts,
+      skipped: edit.skipped,
     },
   }
   if (!dryRun) await saveBatch(tx, batch)

@@ -61,7 +61,10 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   // A patch linked one of them while this waited. Locking that collection now would break the order of locks.
   if (locked.length < linksByCollection.size) throw new RetryTransaction()
   for (const head of locked)
-    await commit(context, head, unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []))
+    await commit(context, head, {
+      ...unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []),
+      isDeletion: true,
+    })
   await tx.sql`delete from ${files} where ${files.id} = any(${ids}::text[])`
   tx.tally.add('lasting', () => -fileRowBytes(found))
   await reportSpareBytes(tx, [...new Set(found.map(({ sha256 }) => sha256))])

@@ -1,13 +1,13 @@
-import type { Label } from '../../batches/batch.js'
+import type { Label, Summary } from '../../batches/batch.js'
 import { isObject, type Json } from '../../common/json.js'
 import { mapPaced } from '../../common/pace.js'
-import type { Rules } from '../../patch/evaluate/judge.js'
+import type { Criteria } from '../../patch/evaluate/judge.js'
 import type { Row } from '../../patch/excerpt.js'
 import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../../patch/operation.js'
 import { namePointer } from '../../patch/pointer.js'
 
 /** A request to change a collection's links, in the one form that `commit` takes. */
-export interface Edit extends Pick<Rules, 'restriction'> {
+export interface Edit extends Pick<Criteria, 'restriction'> {
   operations: Operation[]
   /** One for each item of the request. The items are the last operations; any before them cannot fail. */
   labels: Label[]
@@ -21,6 +21,10 @@ export interface Edit extends Pick<Rules, 'restriction'> {
   reportsNetChange?: boolean
   /** Commit the items that pass. */
   continuesOnError?: boolean
+  /** It only takes away the links of files that are being deleted, which no rule refuses. */
+  isDeletion?: boolean
+  /** Links that a revert could not restore. */
+  skipped?: Summary['skipped']
 }
 
 const asText = (value: Json | undefined): string | undefined => (typeof value === 'string' ? value : undefined)

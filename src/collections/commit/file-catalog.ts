@@ -2,6 +2,7 @@ import { isId, newId } from '../../common/ids.js'
 import { eachPaced } from '../../common/pace.js'
 import { Problem, quote } from '../../common/problems.js'
 import { typeFromName } from '../../files/describe.js'
+import { endsPrivate, madePrivate } from '../../files/held.js'
 import { type FileFacts, isLinkable, lockFiles, lockFilesByHash } from '../../files/lookup.js'
 import { type FileRecord, newFile } from '../../files/records.js'
 import type { FileSource } from '../../patch/evaluate/shorthands.js'
@@ -42,12 +43,15 @@ export class FileCatalog implements FileSource {
 
   async load(references: Iterable<string> = []): Promise<void> {
     await eachPaced(references, (reference) => this.source(reference))
-    const { tx, caller } = this.context
+    const { tx, caller, staging } = this.context
     const ids = [...this.missingIds]
     const hashes = [...this.missingHashes]
     this.missingIds.clear()
     this.missingHashes.clear()
-    const [found, matches] = await Promise.all([lockFiles(tx, caller, ids), lockFilesByHash(tx, caller, hashes)])
+    const [found, matches] = await Promise.all([
+      lockFiles(tx, { ...caller, stagedIn: staging?.collection }, ids),
+      lockFilesByHash(tx, caller, hashes),
+    ])
     for (const id of ids) this.byId.set(id, null)
     for (const hash of hashes) this.byHash.set(hash, null)
     for (const file of found) this.byId.set(file.id, file)
@@ -101,7 +105,8 @@ export class FileCatalog implements FileSource {
     return file ?? undefined
   }
 
-  private addFresh(record: FileRecord, reference: string): void {
+  /** Also for a file that was held back until this write, which so reports it as made. */
+  addFresh(record: FileRecord, reference: string): void {
     this.byId.set(record.id, record)
     this.fresh.set(record.id, { record, reference })
   }
@@ -114,7 +119,7 @@ export class FileCatalog implements FileSource {
     if (this.copies.has(key)) return id
     this.copies.set(key, id)
     const type = typeFromName(name) === typeFromName(source.name) ? source.type : (typeFromName(name) ?? source.type)
-    const options = { ...fileOptions, private: fileOptions.private || source.private }
+    const options = endsPrivate(source) ? madePrivate(fileOptions) : fileOptions
     this.addFresh(newFile({ ...source, id, name, type }, options), reference)
     return id
   }

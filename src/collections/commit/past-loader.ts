@@ -51,6 +51,12 @@ export class PastLoader implements Loader {
     this.undo()
   }
 
+  async loadAround(positions: string[]): Promise<void> {
+    if (!positions.length || isWhole(this.present)) return
+    await this.loader.loadAround(positions)
+    this.undo()
+  }
+
   async loadMissing(missing: Missing): Promise<void> {
     await this.loader.loadMissing({ ...missing, ranks: this.presentRanks(missing.ranks) })
     this.undo()

@@ -159,7 +159,7 @@ async function mergeAt(
     const slot = yours && planned.pieces[yours.index]
     if (slot instanceof Slot) Object.assign(slot, merged ? { value: merged } : { isInDocument: false })
   })
-  return { ...planned, change }
+  return { ...planned, change, changeToBase: planned.change }
 }
 
 export function mergeRefusal({ version }: Head, conflicts: Conflict[], results: unknown[]): Problem {

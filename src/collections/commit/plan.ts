@@ -16,6 +16,8 @@ import type { WriteContext } from './write-context.js'
 export interface Plan extends Omit<Evaluation, 'missing'> {
   files: FileCatalog
   change?: NetChange
+  /** For a merge, what the operations do to their base. */
+  changeToBase?: NetChange
   conflicts?: Conflict[]
 }
 

@@ -7,6 +7,7 @@ import type { Effect, FileMove } from '../../patch/evaluate/writer.js'
 import type { Link } from '../../patch/link.js'
 import { namePointer } from '../../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
+import type { WriteContext } from './write-context.js'
 
 type ReleasedFiles = ReadonlyMap<string, ReleasedFile>
 
@@ -21,7 +22,7 @@ export class Reporter {
   constructor(
     private readonly files: FileCatalog,
     private readonly released: ReleasedFiles,
-    private readonly dryRun: boolean,
+    private readonly context: Pick<WriteContext, 'dryRun' | 'staging'>,
   ) {}
 
   ofEffect({ op, path, from, field }: Label, effect: Effect): Result {
@@ -63,7 +64,8 @@ export class Reporter {
 
   private addPut(result: Result, id: string, link: Link | undefined): void {
     const file = this.files.known(id)
-    const reference = this.dryRun ? this.files.fresh.get(id)?.reference : undefined
+    const { dryRun, staging } = this.context
+    const reference = dryRun && !staging?.keepsFiles ? this.files.fresh.get(id)?.reference : undefined
     result.link = link && reference ? { ...link, file: reference } : link
     result.made = this.made(result, id)
     result.put = file && !result.made ? this.refTo(file) : undefined
@@ -84,6 +86,6 @@ export class Reporter {
 
   private taken({ file: id, name }: { file: string; name: string | undefined }): TakenFile | undefined {
     const file = this.released.get(id)
-    return file && { name: name ?? file.name, file: this.refTo(file), unlinked: !this.dryRun && !file.isLinked }
+    return file && { name: name ?? file.name, file: this.refTo(file), unlinked: !this.context.dryRun && !file.isLinked }
   }
 }

@@ -3,9 +3,10 @@ import type { JsonObject } from '../../common/json.js'
 import { eachPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import type { Db } from '../../db/connection.js'
-import { FIRST_SLICE, packArray, unpackItems } from '../../db/packing.js'
+import { packArray, unpackItems } from '../../db/packing.js'
 import { prepared } from '../../db/prepared.js'
 import { versions } from '../../db/schema.js'
+import { bytesOf, startOf, storedText } from '../../db/stored-text.js'
 import type { NetChange } from '../../patch/diff/net-change.js'
 import type { RowChange } from '../../patch/diff/plain-patch.js'
 import type { Row } from '../../patch/excerpt.js'
@@ -52,6 +53,10 @@ function unpack(text: string): PastRow {
   return { position, version, read }
 }
 
+export async function* pastRows(items: AsyncIterable<string[]>): AsyncGenerator<PastRow[]> {
+  for await (const texts of items) yield texts.map(unpack)
+}
+
 export async function packDelta({ removed, written }: NetChange, version: number) {
   const out = [...removed]
   await eachPaced(written, ({ before }) => before && out.push(before))
@@ -70,15 +75,13 @@ const VERSIONS_AT_ONCE = 100
 const startsOfDeltas = prepared((orm) => {
   const { collection, version, rowsOut, rowsIn } = versions
   const since = placeholder('since')
-  const startOf = (rows: Column) =>
-    sql<string>`case when ${version} > ${since} then substr(${rows}, 1, ${FIRST_SLICE}::int) end`
-  const bytesOf = (rows: Column) => sql<number>`octet_length(${rows})`
+  const ifLater = (rows: Column) => sql<string>`case when ${version} > ${since} then ${startOf(rows)} end`
   return orm
     .select({
       version,
-      rowsOut: startOf(rowsOut),
+      rowsOut: ifLater(rowsOut),
       outBytes: bytesOf(rowsOut),
-      rowsIn: startOf(rowsIn),
+      rowsIn: ifLater(rowsIn),
       inBytes: bytesOf(rowsIn),
     })
     .from(versions)
@@ -93,16 +96,11 @@ export async function* readDeltas(
   since: number,
   until: number,
 ): AsyncGenerator<Delta> {
-  async function* rowsOf(version: number, column: Column, start: string, bytes: number): AsyncGenerator<PastRow[]> {
-    async function slice(from: number, length: number): Promise<string> {
-      const [found] = await db.orm
-        .select({ text: sql<string>`substr(${column}, ${from}::int, ${length}::int)` })
-        .from(versions)
-        .where(and(eq(versions.collection, pk), eq(versions.version, version)))
-      if (!found) throw versionExpired(since)
-      return found.text
-    }
-    for await (const items of unpackItems({ start, bytes, slice }, db.memory)) yield items.map(unpack)
+  function rowsOf(version: number, column: Column, start: string, bytes: number): AsyncIterable<PastRow[]> {
+    const where = and(eq(versions.collection, pk), eq(versions.version, version))
+    return pastRows(
+      unpackItems(storedText(db, { column, where, gone: () => versionExpired(since) }, { start, bytes }), db.memory),
+    )
   }
   for (let from = since; from < until; from += VERSIONS_AT_ONCE) {
     const to = Math.min(from + VERSIONS_AT_ONCE, until)

@@ -83,11 +83,14 @@ function patientStep<T>({ memory }: Db, step: () => Promise<T>, replaced: Replac
 }
 
 /** All the rows, to keep. */
-export async function readRows(db: Db, head: Head, options?: ReadOptions): Promise<Row[]> {
+export async function keepRows({ memory }: Db, pages: AsyncIterable<Row[]>): Promise<Row[]> {
   const rows: Row[] = []
-  for await (const page of readDocument(db, head, options)) {
-    db.memory.take(costOfRows(page))
+  for await (const page of pages) {
+    memory.take(costOfRows(page))
     rows.push(...page)
   }
   return rows
 }
+
+export const readRows = (db: Db, head: Head, options?: ReadOptions): Promise<Row[]> =>
+  keepRows(db, readDocument(db, head, options))

@@ -2,7 +2,7 @@ import FindMyWay from 'find-my-way'
 import { isObject, type Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import type { Limits } from '../../server/settings.js'
-import { authorize } from '../auth.js'
+import { asksToStage, authorize } from '../auth.js'
 import { checkJsonBody, unwantedBody } from '../input/body.js'
 import { isDigestHeader } from '../input/digest.js'
 import { checkHeaders } from '../input/header-rules.js'
@@ -73,7 +73,7 @@ export class BatchRouter {
       checkBody(BatchRequestSchema, request, 'A request')
       const given = request as BatchRequestJson
       const { route, params, search } = this.match(given, context.urls)
-      authorize(route, context.caller, params)
+      authorize(route, context.caller, params, asksToStage(search))
       const body = bodyOf(given, route, context)
       if (body !== undefined) checkJsonBody(route.body, body, context.limits)
       const parts = context.uploads.length ? partsIn(body) : undefined

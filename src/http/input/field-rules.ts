@@ -78,6 +78,9 @@ function checkField(field: Field, { method, uploads }: Upshot): void {
     throw refusal(name, NO_PASSWORDS)
   if (/^(maxdays|maxdownloads|ifmatch|ifnonematch|idempotencykey|contentrange)$/.test(plain))
     throw refusal(name, 'is not read. Send it as a header of the request.')
+  // Taken for a field, it would be committed at once.
+  if (plain === 'stage' && parseFlag(value))
+    throw refusal(name, 'is not read. To stage, PATCH with stage=true in the query.')
   // FilePond sends its notes on a file, as JSON, under the file's own field.
   if (/^(files?|uploads?)$/.test(plain) && !value.startsWith('{'))
     throw refusal(name, 'has no filename, so it came as text and not as a file. Give the part a filename.')

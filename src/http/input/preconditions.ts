@@ -81,6 +81,11 @@ export function checkPreconditions({ method, headers }: Request, validators: Val
   throw new Problem('precondition_failed', `If-None-Match ${found}.`, refusal)
 }
 
+/** For the repeat of a write that has happened, whose preconditions held then. */
+export function passPreconditions({ headers }: Request): void {
+  judged.add(headers)
+}
+
 /** For a write that has nothing to hold a precondition against. */
 export function refusePreconditions({ headers }: Request, advice = 'Leave it out.'): void {
   const name = preconditionIn(headers)

@@ -1,4 +1,5 @@
 import type { WriteContext } from '../../collections/commit/write-context.js'
+import { heldBack } from '../../files/held.js'
 import type { FileOptions } from '../../files/records.js'
 import type { Call, WriteCall } from '../route.js'
 import { expiryOf } from './expiry.js'
@@ -8,12 +9,14 @@ export function fileOptions(
   { caller, query, headers, uploads, resources }: Call<unknown>,
   temporaryByDefault: boolean,
 ): FileOptions {
-  return {
+  const isStageKey = caller.access === 'stage'
+  const options = {
     owner: caller.id,
     private: (query.private as boolean | undefined) ?? resources.settings.privateFiles,
-    temporary: (query.temporary as boolean | undefined) ?? temporaryByDefault,
+    temporary: isStageKey || ((query.temporary as boolean | undefined) ?? temporaryByDefault),
     ...expiryOf(uploads.length ? headers : {}),
   }
+  return isStageKey || query.stage ? heldBack(options) : options
 }
 
 export function writeContext(call: WriteCall<unknown>): WriteContext {
@@ -24,6 +27,8 @@ export function writeContext(call: WriteCall<unknown>): WriteContext {
     fileIdOf: call.urls.fileIdOf,
     uploads: call.uploads,
     fileOptions: fileOptions(call, true),
+    wantsPublic: call.query.private === false,
+    storage: call.resources.storage,
     dryRun: call.query.dryRun === true,
     isNested: call.isNested === true,
   }

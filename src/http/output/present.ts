@@ -4,6 +4,7 @@ import { type Convert, joinIfShort, jsonPieces, type Text } from '../../common/l
 import { eachPaced } from '../../common/pace.js'
 import type { FileRecord, FileRef } from '../../files/records.js'
 import { owns } from '../../keys/access.js'
+import type { DeletePower } from '../../keys/deletion-tokens.js'
 import type { Answer, Call } from '../route.js'
 import type { BatchJson, ResultJson } from '../schemas/batch.js'
 import type { CollectionJson } from '../schemas/collection.js'
@@ -13,10 +14,14 @@ import type { FileJson } from '../schemas/file.js'
 export interface Viewer extends Pick<Call, 'caller' | 'urls'> {
   /** When signed URLs count from, if not from now. */
   signedAt?: number
+  /** What is shown has not been committed. */
+  isStaged?: boolean
 }
 
-function deleteUrl({ caller, urls }: Viewer, file: FileRef): string | undefined {
-  return owns(caller, file.owner) ? urls.deletion(file.id, caller.collections ? 'scoped' : 'unlink') : undefined
+/** A file that is held back will have another owner, so nobody is given a URL that would delete it then. */
+function deleteUrl({ caller, urls, isStaged }: Viewer, file: FileRef, power?: DeletePower): string | undefined {
+  if (!owns(caller, file.owner) || caller.access === 'stage' || isStaged || file.asked) return undefined
+  return urls.deletion(caller, file, power ?? (caller.collections ? 'scoped' : 'unlink'))
 }
 
 export function presentFile(viewer: Viewer, file: FileRecord): FileJson {
@@ -38,17 +43,15 @@ export function presentFile(viewer: Viewer, file: FileRecord): FileJson {
 }
 
 export function presentCollection(collection: Collection): CollectionJson {
-  const { id, name, meta, version, count, size, requirePrecondition, createdAt, updatedAt } = collection
+  const { id, name, meta, version, count, size, requirePrecondition, rules, temporary, createdAt, updatedAt } =
+    collection
   const times = { createdAt: createdAt.toISOString(), updatedAt: updatedAt.toISOString() }
-  return { id, name, meta, version, count, size, requirePrecondition, ...times }
+  return { id, name, meta, version, count, size, requirePrecondition, rules, temporary, ...times }
 }
 
-function presentTaken(
-  { caller, urls, signedAt }: Viewer,
-  { name, file, unlinked }: TakenFile,
-): NonNullable<ResultJson['previous']> {
-  const deleteUrl = unlinked && owns(caller, file.owner) ? urls.deletion(file.id, 'if-spare') : undefined
-  return { file: file.id, name, url: urls.download(file, signedAt), deleteUrl }
+function presentTaken(viewer: Viewer, { name, file, unlinked }: TakenFile): NonNullable<ResultJson['previous']> {
+  const url = viewer.urls.download(file, viewer.signedAt)
+  return { file: file.id, name, url, deleteUrl: unlinked ? deleteUrl(viewer, file, 'if-spare') : undefined }
 }
 
 function presentUnmade({ name, type, size, sha256 }: FileRecord): ResultJson['file'] {
@@ -61,14 +64,23 @@ function asOf({ caller, urls }: Viewer, { createdAt, summary }: BatchHead): View
 }
 
 export function presentResult(viewer: Viewer, batch: BatchHead, result: Result, index: number): ResultJson {
-  return resultFor(asOf(viewer, batch), batch, result, index)
+  return resultFor(asOf(viewer, batch), settingOf(batch), result, index)
 }
 
-function resultFor(viewer: Viewer, batch: BatchHead, result: Result, index: number): ResultJson {
+/** Without a `collection`, no link has a URL. */
+interface Setting {
+  isDry: boolean
+  collection?: string
+}
+
+const settingOf = ({ status, summary }: BatchHead): Setting => ({
+  isDry: status === 'checked',
+  collection: summary.collection,
+})
+
+export function resultFor(viewer: Viewer, { isDry, collection }: Setting, result: Result, index: number): ResultJson {
   const { op, path, from, field, status, ignored, link, put, made, taken, allMade, allTaken, error, headers, body } =
     result
-  const isDry = batch.status === 'checked'
-  const { collection } = batch.summary
   const file = made && !isDry ? presentFile(viewer, made) : undefined
   return {
     index,
@@ -79,11 +91,12 @@ function resultFor(viewer: Viewer, batch: BatchHead, result: Result, index: numb
     status,
     ignored,
     link,
-    location: isDry
-      ? undefined
-      : link && collection
-        ? viewer.urls.link(collection, link.name)
-        : file && viewer.urls.file(file.id),
+    location:
+      isDry || viewer.isStaged
+        ? undefined
+        : link && collection
+          ? viewer.urls.link(collection, link.name)
+          : file && viewer.urls.file(file.id),
     url: put ? viewer.urls.download(put, viewer.signedAt) : file?.url,
     deleteUrl: put ? deleteUrl(viewer, put) : file?.deleteUrl,
     file: made && (file ?? presentUnmade(made)),
@@ -126,14 +139,14 @@ export async function presentBatch(
   viewer: Viewer,
   batch: Batch,
 ): Promise<Pick<Answer, 'text' | 'deleteUrls' | 'needsBody'>> {
-  const dated = asOf(viewer, batch)
+  const [dated, setting] = [asOf(viewer, batch), settingOf(batch)]
   const deleteUrls = new Set<string | undefined>()
   await eachPaced(batch.status === 'checked' ? [] : batch.results, ({ made, allMade = [] }) => {
     for (const file of made ? [made] : allMade) deleteUrls.add(deleteUrl(viewer, file))
   })
   return {
     text: withResults(presentSummary(viewer, batch), batch.results, (result, index) =>
-      resultFor(dated, batch, result, index),
+      resultFor(dated, setting, result, index),
     ),
     needsBody: batch.summary.errors,
     deleteUrls: [...deleteUrls].filter((url) => url !== undefined),

@@ -35,9 +35,9 @@ const created = { ...found, description: 'Created.', headers: { ...versionRespon
 
 function withDefaults(
   id: string,
-  { name = id, meta = {}, requirePrecondition = false }: Partial<CollectionFields>,
+  { name = id, meta = {}, requirePrecondition = false, rules, temporary }: Partial<CollectionFields>,
 ): CollectionFields {
-  return { name, meta, requirePrecondition }
+  return { name, meta, requirePrecondition, rules, temporary }
 }
 
 function answer({ urls }: Call<unknown>, status: 200 | 201, collection: Collection): Answer {
@@ -178,7 +178,8 @@ export const collectionRoutes = [
       const head = await lockCollection(db, params.id)
       checkPreconditions(call, await headValidators(call, head))
       const merged = mergePatch(withDefaults(head.id, await getCollection(db, head.id)) as unknown as JsonObject, body)
-      return answer(call, 200, await updateCollection(db, head, withDefaults(head.id, merged as JsonObject), limits))
+      const fields = withDefaults(head.id, { rules: null, temporary: false, ...(merged as JsonObject) })
+      return answer(call, 200, await updateCollection(db, head, fields, limits))
     },
   }),
   route({

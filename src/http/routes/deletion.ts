@@ -2,8 +2,9 @@ import { Type } from '@sinclair/typebox'
 import { deleteFiles } from '../../collections/commit/delete-files.js'
 import { counted } from '../../common/counted.js'
 import { countLinks, findFiles } from '../../files/lookup.js'
-import { fileNotFound, findDownloadable, getFile } from '../../files/records.js'
+import { type FileRecord, fileNotFound, findDownloadable, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
+import { type DeletePower, powerOfToken } from '../../keys/deletion-tokens.js'
 import { findKey } from '../../keys/store.js'
 import { asksFor } from '../input/headers.js'
 import { checkPreconditions, preconditionIn } from '../input/preconditions.js'
@@ -12,16 +13,20 @@ import { html, page } from '../output/pages.js'
 import { type Answer, type Call, type Route, route, type WriteCall } from '../route.js'
 import { flag, HtmlPage, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
-import type { DeletePower } from '../urls.js'
 import { fileValidators } from './validators.js'
 
 const force = optional(flag('Also take its links out of every collection. Without this, a linked file is 409.'))
 const TokenParams = Type.Object({ ...FileParams.properties, token: text('From `deleteUrl`.') })
 
-function powerOf({ urls, params: { id, token } }: Call<{ id: string; token: string }>): DeletePower {
-  const power = urls.powerOf(id, token)
-  if (!power) throw fileNotFound(id)
-  return power
+async function fileAndPower({
+  db,
+  resources,
+  params,
+}: Call<{ id: string; token: string }>): Promise<[FileRecord, DeletePower]> {
+  const file = await getFile(db, ROOT, params.id)
+  const power = await powerOfToken(db, resources.signer, file, params.token)
+  if (!power) throw fileNotFound(params.id)
+  return [file, power]
 }
 
 async function deleteWithKey(call: WriteCall<unknown>, ids: string[]): Promise<Answer> {
@@ -54,8 +59,7 @@ const followDeletionUrl = route({
   },
   problems: [409],
   async write(call) {
-    const power = powerOf(call)
-    const file = await getFile(call.db, ROOT, call.params.id)
+    const [file, power] = await fileAndPower(call)
     checkPreconditions(call, fileValidators(file))
     const collections = power === 'scoped' ? ((await findKey(call.db, file.owner))?.collections ?? []) : null
     const caller = { ...NOBODY, id: file.owner, name: 'deletion URL', collections }
@@ -105,8 +109,7 @@ export const deletionRoutes: Route[] = [
     hasPages: true,
     responses: { 200: { description: 'The page.', content: HtmlPage } },
     async read(call) {
-      const power = powerOf(call)
-      const file = await getFile(call.db, ROOT, call.params.id)
+      const [file, power] = await fileAndPower(call)
       const { count: links } = await countLinks(call.db, [file.id])
       const subject = html`<p><strong>${file.name}</strong> (${counted(file.size, 'byte')}) has ${counted(links, 'link')} in collections.</p>`
       if (links && power === 'if-spare')

@@ -1,13 +1,17 @@
 import { Type } from '@sinclair/typebox'
 import { requireVersion } from '../../collections/history/history.js'
 import { filterOf } from '../../collections/read/filter.js'
-import { readDocument, readRows } from '../../collections/read/read-document.js'
+import { keepRows, type ReadOptions, readDocument } from '../../collections/read/read-document.js'
 import { costOfRows } from '../../collections/read/stored-link.js'
-import { getCollection } from '../../collections/records.js'
+import { getCollection, type Head } from '../../collections/records.js'
+import { getStagedEdit, type StagedEdit } from '../../collections/staging/store.js'
+import { readStagedDocument } from '../../collections/staging/view.js'
 import { CHARACTER } from '../../common/json-cost.js'
 import { SHORT_TEXT } from '../../common/long-text.js'
 import { CHUNK } from '../../common/pace.js'
+import { Problem } from '../../common/problems.js'
 import { findFiles } from '../../files/lookup.js'
+import { requireAccess } from '../../keys/access.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { asksFor, isBrowser, preference } from '../input/headers.js'
@@ -34,11 +38,15 @@ const CONTEXT = {
 interface View {
   isExpanded: boolean
   isLinkedData: boolean
+  /** The collection, if its staged edits' files are to be shown. */
+  stagedIn?: number
 }
 
 /** The links as JSON, without brackets. One at a time, so that only one `meta` need be parsed. */
 async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], view: View): Promise<string> {
-  const found = view.isExpanded ? await findFiles(db, caller, [...new Set(rows.map(({ link }) => link.file))]) : []
+  const found = view.isExpanded
+    ? await findFiles(db, { ...caller, stagedIn: view.stagedIn }, [...new Set(rows.map(({ link }) => link.file))])
+    : []
   const details = new Map(
     found.map((file) => [file.id, { size: file.size, type: file.type, sha256: file.sha256, url: urls.download(file) }]),
   )
@@ -76,6 +84,12 @@ async function begun({ method }: Call<unknown>, pages: AsyncGenerator<Row[]>): P
   })()
 }
 
+function stagedEditIn({ db, caller, query }: Call<unknown>, head: Head, id: string): Promise<StagedEdit> {
+  requireAccess(caller, 'stage')
+  if (query.version === undefined) return getStagedEdit(db, head, id)
+  throw new Problem('invalid_query', 'Give staged or version, not both: a staged edit has a base of its own.')
+}
+
 const Document = Type.Array(LinkViewSchema)
 
 export const documentRoutes = [
@@ -93,6 +107,7 @@ export const documentRoutes = [
     params: CollectionParams,
     query: withFilter({
       ...versionQuery,
+      staged: optional(text("A staged edit's id: the document as that leaves its base. For keys that may stage.")),
       expand: optional(oneOf(['file'], 'Adds `details` to each link.')),
       limit: optional(
         Type.Integer({ minimum: 1, maximum: 10_000, description: 'Links in a page. Left out, there are no pages.' }),
@@ -117,13 +132,20 @@ export const documentRoutes = [
       const { db, query } = call
       const head = await getCollection(db, call.params.id)
       const [pinned, after] = readCursor(query.cursor, /^\d{1,15} [\w.]+$/)?.split(' ') ?? []
-      const version = Number(pinned ?? query.version ?? head.version)
+      const staged = query.staged === undefined ? undefined : await stagedEditIn(call, head, query.staged)
+      const version = staged?.base ?? Number(pinned ?? query.version ?? head.version)
       await requireVersion(db, head, version, call.resources.settings.retention.history)
       const limit = query.limit ?? (after ? DEFAULT_LIMIT : undefined)
       const filter = filterOf(query)
       const isPreferred = preference(call.headers, 'return') === 'representation'
-      const view = { isExpanded: query.expand === 'file' || isPreferred, isLinkedData: asksFor(call.headers, JSON_LD) }
-      const tag = viewTag(version, filter, limit && [limit, after])
+      const view = {
+        isExpanded: query.expand === 'file' || isPreferred,
+        isLinkedData: asksFor(call.headers, JSON_LD),
+        stagedIn: staged?.collection,
+      }
+      const tag = viewTag(version, filter, staged ? [limit, after, staged.id] : limit && [limit, after])
+      const read = (options: ReadOptions) =>
+        staged ? readStagedDocument(db, head, staged, options) : readDocument(db, head, options)
       // The views at one URL share an ETag, and a browser offers that of whichever it holds. So only the plain one is
       // confirmed, or kept there. An expanded one could not be anyway: details change without a new version.
       const isPlain = !view.isExpanded && !view.isLinkedData
@@ -137,10 +159,10 @@ export const documentRoutes = [
         return {
           status: 200,
           headers,
-          stream: asJsonArray(call, await begun(call, readDocument(db, head, { version, filter })), view),
+          stream: asJsonArray(call, await begun(call, read({ version, filter })), view),
         }
 
-      const rows = await readRows(db, head, { version, filter, after, most: limit + 1 })
+      const rows = await keepRows(db, read({ version, filter, after, most: limit + 1 }))
       const last = rows.length > limit ? rows[limit - 1] : undefined
       if (last) Object.assign(headers, nextLink(call, `/collections/${head.id}/files`, `${version} ${last.position}`))
       const shown = rows.slice(0, limit)

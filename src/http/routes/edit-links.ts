@@ -39,20 +39,33 @@ export const linkWrite = {
   },
 }
 
+export async function lockForEdit({ db, caller, params }: WriteCall<{ id: string }>): Promise<Head> {
+  const head = await lockCollection(db, params.id)
+  // While this waited for the lock, the collection may have been deleted and made again, and so lost to the key.
+  if (caller.collections && !seesCollection(await currentCaller(db, caller.id), head.id))
+    throw collectionNotFound(head.id)
+  return head
+}
+
+/** The version to merge from, unless that is the present one. */
+export async function baseOf(
+  { db, resources }: Call<unknown>,
+  head: Head,
+  given = head.version,
+): Promise<number | undefined> {
+  await requireVersion(db, head, given, resources.settings.retention.history)
+  return given < head.version ? given : undefined
+}
+
 /** Locks the collection, checks the guards, and commits the edit that the request stands for. */
 export async function editLinks<Params extends { id: string }>(
   call: WriteCall<Params>,
   translate: (head: Head, base: number | undefined) => Edit | Promise<Edit>,
   validators?: (call: Call<Params>, head: Head) => Promise<Validators>,
 ): Promise<Batch> {
-  const head = await lockCollection(call.db, call.params.id)
-  // While this waited for the lock, the collection may have been deleted and made again, and so lost to the key.
-  if (call.caller.collections && !seesCollection(await currentCaller(call.db, call.caller.id), head.id))
-    throw collectionNotFound(head.id)
+  const head = await lockForEdit(call)
   await checkGuards(call, head, validators)
-  const given = (call.query.base as number | undefined) ?? head.version
-  await requireVersion(call.db, head, given, call.resources.settings.retention.history)
-  const base = given < head.version ? given : undefined
+  const base = await baseOf(call, head, call.query.base as number | undefined)
   return commit(writeContext(call), head, { ...(await translate(head, base)), base })
 }
 

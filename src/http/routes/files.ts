@@ -32,7 +32,7 @@ export const fileRoutes = [
     operationId: 'uploadFiles',
     tag: 'Files',
     summary: 'Upload one file as the body, or several as multipart',
-    access: 'write',
+    access: 'stage',
     query: Type.Object({
       name: optional(text('The name of the one file.', { examples: ['hello.txt'] })),
       ...uploadQuery,
@@ -60,7 +60,12 @@ export const fileRoutes = [
       const record = newFile(uploads[0] as Upload, options)
       await insertFiles(db, [record])
       const json = presentFile(call, record)
-      return { status: 201, headers: { location: urls.file(record.id) }, json, deleteUrls: [json.deleteUrl as string] }
+      return {
+        status: 201,
+        headers: { location: urls.file(record.id) },
+        json,
+        deleteUrls: json.deleteUrl ? [json.deleteUrl] : [],
+      }
     },
   }),
   route({

@@ -11,7 +11,7 @@ import { eventStream } from '../output/event-stream.js'
 import { listPage, readNumberCursor } from '../output/paging.js'
 import { type Answer, type Call, route } from '../route.js'
 import { CollectionParams, versionResponseHeaders } from '../schemas/collection.js'
-import { count, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
+import { count, flag, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { type VersionJson, VersionSchema } from '../schemas/history.js'
 import { PatchSchema } from '../schemas/link.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
@@ -122,14 +122,20 @@ export const historyRoutes = [
     summary: 'Make a new version that is equal to an earlier one',
     query: Type.Object(dryRunQuery),
     body: {
-      json: Type.Object({ to: count('The version to go back to.') }, { additionalProperties: false }),
+      json: Type.Object(
+        {
+          to: count('The version to go back to.'),
+          skipDeleted: optional(flag('Leave out the links whose files are gone, and name them in `skipped`.')),
+        },
+        { additionalProperties: false },
+      ),
       examples: [{ to: 1 }],
     },
     responses: { 200: batchResponse('The results are the net changes.') },
     async write(call) {
       const batch = await editLinks(call, async (head) => {
         await requireVersion(call.db, head, call.body.to, call.resources.settings.retention.history)
-        return revertEdit(writeContext(call), head, call.body.to)
+        return revertEdit(writeContext(call), head, call.body.to, call.body.skipDeleted)
       })
       return batchAnswer(call, batch)
     },

@@ -12,6 +12,7 @@ import { historyRoutes } from './history.js'
 import { keyRoutes } from './keys.js'
 import { namedLinkRoutes } from './named-link.js'
 import { patchRoutes } from './patch.js'
+import { stagedRoutes } from './staged.js'
 import { statusRoutes } from './status.js'
 import { submitBatchRoute } from './submit-batch.js'
 import { transferRoutes } from './transfer.js'
@@ -28,6 +29,7 @@ const resourceRoutes: Route[] = [
   ...namedLinkRoutes,
   ...archiveRoutes,
   ...historyRoutes,
+  ...stagedRoutes,
   versionIdRoute,
 ]
 

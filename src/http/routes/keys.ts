@@ -1,9 +1,10 @@
 import { Type } from '@sinclair/typebox'
-import { createKey, listKeys, revokeKey } from '../../keys/store.js'
+import { revokeKeyAndUrls } from '../../keys/deletion-tokens.js'
+import { createKey, getKeyRecord, listKeys, revokeKey } from '../../keys/store.js'
 import { listPage, readNumberCursor } from '../output/paging.js'
 import { route } from '../route.js'
-import { pageHeaders, pageQuery, text } from '../schemas/common.js'
-import { KeyRequestSchema, KeySchema, NewKeySchema } from '../schemas/key.js'
+import { flag, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
+import { KeyRequestSchema, KeySchema, NewKeySchema, OwnKeySchema } from '../schemas/key.js'
 
 export const keyRoutes = [
   route({
@@ -39,6 +40,19 @@ export const keyRoutes = [
       }),
   }),
   route({
+    method: 'GET',
+    url: '/keys/self',
+    operationId: 'getOwnKey',
+    tag: 'Keys',
+    summary: 'Read the record of the key that asks',
+    access: 'read',
+    responses: { 200: { description: 'The key, without its secret.', json: OwnKeySchema } },
+    read: async ({ db, caller, resources }) => ({
+      status: 200,
+      json: await getKeyRecord(db, caller, resources.settings),
+    }),
+  }),
+  route({
     method: 'DELETE',
     url: '/keys/:id',
     operationId: 'revokeKey',
@@ -46,9 +60,12 @@ export const keyRoutes = [
     summary: 'Revoke a key, at once and on every instance',
     access: 'admin',
     params: Type.Object({ id: text("The key's id.") }),
+    query: Type.Object({
+      revokeUrls: optional(flag('Also end the deletion URLs that it was given. It may be revoked already.')),
+    }),
     responses: { 204: { description: 'Revoked.' } },
-    async write({ db, params }) {
-      await revokeKey(db, params.id)
+    async write({ db, params, query }) {
+      await (query.revokeUrls ? revokeKeyAndUrls : revokeKey)(db, params.id)
       return { status: 204 }
     },
   }),

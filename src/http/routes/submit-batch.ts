@@ -54,7 +54,7 @@ async function accept(call: WriteCall<unknown>, batch: Batch, requests: Json[]):
   const { urls, uploads, headers } = call
   const payload: JobPayload = {
     requests,
-    uploads,
+    uploads: uploads.map((upload) => ({ ...upload, head: undefined })),
     headers: { 'max-days': headers['max-days'], 'max-downloads': headers['max-downloads'] },
     base: urls.base,
     origin: urls.origin,

@@ -44,7 +44,7 @@ async function answerWithUrls(call: WriteCall<unknown>): Promise<Answer> {
 
 const shared = {
   tag: 'transfer.sh',
-  access: 'write' as const,
+  access: 'stage' as const,
   query: Type.Object(uploadQuery),
   headers: Type.Object(uploadHeaders),
   responses: {

@@ -76,7 +76,8 @@ export async function checkGuards<C extends Call<unknown>>(
       'invalid_query',
       'Send base, to merge with what others saved, or If-Match, to be refused instead; not both.',
     )
-  if (!guards.length && head.requirePrecondition)
+  // A staged edit always has a base.
+  if (!guards.length && head.requirePrecondition && !call.query.stage)
     throw new Problem(
       'precondition_required',
       'This collection needs a guard on every write: If-Match with the ETag that you read, or base.',

@@ -4,6 +4,7 @@ import { type ProblemCode, STATUS_OF } from '../../common/problems.js'
 import { AnyJson, count, flag, oneOf, optional, pageQuery, text, time, url } from './common.js'
 import { FileSchema } from './file.js'
 import { LinkSchema } from './link.js'
+import { RuleNameSchema, ViolationSchema } from './rules.js'
 
 export const ChangesSchema = Type.Object(
   { added: Type.Integer(), updated: Type.Integer(), removed: Type.Integer(), moved: Type.Integer() },
@@ -14,6 +15,7 @@ const failure = {
   code: text('Stable: programs can rely on it.'),
   detail: text('Says how to mend it.'),
   pointer: optional(text('A JSON Pointer into the request.')),
+  rule: optional(RuleNameSchema),
 }
 
 const FailureSchema = Type.Object(failure, { title: 'Failure' })
@@ -63,6 +65,8 @@ export const ResultSchema = Type.Object(
 )
 export type ResultJson = Static<typeof ResultSchema>
 
+const DeletedFile = Type.Omit(LinkSchema, ['meta'], { title: 'DeletedFile' })
+
 export const BatchSchema = Type.Object(
   {
     id: optional(text('A dry run has none.')),
@@ -78,6 +82,7 @@ export const BatchSchema = Type.Object(
     collection: optional(Type.String()),
     version: optional(count("The collection's version after it.")),
     changes: optional(ChangesSchema),
+    skipped: optional(Type.Array(DeletedFile, { description: 'What a revert with `skipDeleted` left out.' })),
     results: Type.Array(ResultSchema),
   },
   { title: 'Batch' },
@@ -111,10 +116,9 @@ export const ProblemSchema = Type.Object(
     results: optional(Type.Array(ResultSchema, { description: 'One for each operation of a refused write.' })),
     collections: optional(Type.Array(Type.String(), { description: 'Where a file is still linked.' })),
     version: optional(count('The current version, when a precondition or a merge failed.')),
+    violations: optional(Type.Array(ViolationSchema, { description: "Every breach of the collection's rules." })),
     conflicts: optional(Type.Array(ConflictSchema)),
-    files: optional(
-      Type.Array(Type.Omit(LinkSchema, ['meta'], { title: 'DeletedFile' }), { description: 'What a revert lacks.' }),
-    ),
+    files: optional(Type.Array(DeletedFile, { description: 'What a revert lacks.' })),
   },
   { title: 'Problem', description: 'RFC 9457.' },
 )

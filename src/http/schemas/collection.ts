@@ -1,5 +1,7 @@
 import { type Static, Type } from '@sinclair/typebox'
+import type { Rules } from '../../patch/rules/rules.js'
 import { count, flag, Meta, nullable, optional, text, time } from './common.js'
+import { RulesSchema, rulesInput } from './rules.js'
 
 export const CollectionId = text('Letters, digits, `.`, `_` and `-`.', {
   pattern: '^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$',
@@ -12,6 +14,8 @@ const fields = {
   requirePrecondition: flag('Writes to its links need `If-Match`.'),
 }
 
+const temporary = flag('It is deleted after a day, unless a write to its links or a staged edit commits first.')
+
 const derived = {
   version: count('Rises by one with each commit that changes the links.'),
   count: count('How many links it has.'),
@@ -20,14 +24,26 @@ const derived = {
   updatedAt: time('When it or its links last changed.'),
 }
 
-export const CollectionSchema = Type.Object({ id: CollectionId, ...fields, ...derived }, { title: 'Collection' })
+export const CollectionSchema = Type.Object(
+  { id: CollectionId, ...fields, rules: nullable(RulesSchema), temporary, ...derived },
+  { title: 'Collection' },
+)
 export type CollectionJson = Static<typeof CollectionSchema>
 
-export const CollectionInputSchema = Type.Partial(Type.Object({ id: CollectionId, ...fields, ...derived }), {
-  title: 'CollectionInput',
-  description: 'A record that was read can be sent back: `version`, `count`, `size` and the times are passed over.',
-  additionalProperties: false,
-})
+export const CollectionInputSchema = Type.Partial(
+  Type.Object({
+    id: CollectionId,
+    ...fields,
+    rules: rulesInput<Rules>('Left out, they stay as they are, and so does `temporary`.'),
+    temporary,
+    ...derived,
+  }),
+  {
+    title: 'CollectionInput',
+    description: 'A record that was read can be sent back: `version`, `count`, `size` and the times are passed over.',
+    additionalProperties: false,
+  },
+)
 export type CollectionInputJson = Static<typeof CollectionInputSchema>
 
 export const CollectionChangesSchema = Type.Partial(
@@ -35,6 +51,8 @@ export const CollectionChangesSchema = Type.Partial(
     name: nullable(fields.name),
     meta: nullable(Meta),
     requirePrecondition: nullable(fields.requirePrecondition),
+    rules: rulesInput<{ [Name in keyof Rules]?: Rules[Name] | null }>('Merged with the present ones.'),
+    temporary: nullable(temporary),
   }),
   {
     title: 'CollectionChanges',

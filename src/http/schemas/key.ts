@@ -43,3 +43,9 @@ export const NewKeySchema = Type.Object(
   { title: 'NewKey' },
 )
 export type NewKeyJson = Static<typeof NewKeySchema>
+
+export const OwnKeySchema = Type.Object(
+  { ...KeySchema.properties, createdAt: nullable(time('When it was made. Null for the admin key from the settings.')) },
+  { title: 'OwnKey' },
+)
+export type OwnKeyJson = Static<typeof OwnKeySchema>

@@ -4,7 +4,7 @@ import { Problem, type ProblemCode } from '../../common/problems.js'
 import { type Excerpt, type Missing, nothingMissing } from '../excerpt.js'
 import type { Operation } from '../operation.js'
 import { Applier } from './applier.js'
-import { type Failures, judge, type Rules } from './judge.js'
+import { type Criteria, type Failures, judge } from './judge.js'
 import type { Needs } from './needs.js'
 import { Shorthands } from './shorthands.js'
 import type { Gap, Slot } from './slot.js'
@@ -12,7 +12,7 @@ import { WorkingCaps } from './working-caps.js'
 import { WorkingDocument } from './working-document.js'
 import type { Effect } from './writer.js'
 
-export interface Patch extends Rules {
+export interface Patch extends Criteria {
   operations: readonly Operation[]
   needs: Needs
   memory: Budget

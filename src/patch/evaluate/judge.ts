@@ -12,7 +12,7 @@ import type { WorkingDocument } from './working-document.js'
 /** Problems by the index of the operation that they are blamed on. */
 export type Failures = Map<number, Problem>
 
-export interface Rules {
+export interface Criteria {
   files: FileSource
   limits: PatchLimits
   /** Files that need no checking here. */
@@ -27,6 +27,17 @@ function lastWriteTo(slot: Slot, path: readonly string[]): Write | undefined {
   return slot.writes?.findLast((write) => startsWith(path, write.path) || startsWith(write.path, path))
 }
 
+/** The operation to blame for what stands at `path` in a link that the patch wrote, and the place in that operation. */
+export function culprit(slot: Slot, path: readonly string[]): { operation: number; pointer: string } | undefined {
+  const write = lastWriteTo(slot, path) ?? lastWriteTo(slot, path.slice(0, 1)) ?? slot.writes?.at(-1)
+  if (!write) return undefined
+  const below = startsWith(path, write.path) ? formatPointer(path.slice(write.path.length)) : ''
+  return {
+    operation: write.operation,
+    pointer: write.valuePointer === undefined ? '/path' : write.valuePointer + below,
+  }
+}
+
 function blame(failures: Failures, write: Write, { code, detail, path }: Fault): void {
   if (failures.has(write.operation)) return
   const below = formatPointer(path.slice(write.path.length))
@@ -35,7 +46,7 @@ function blame(failures: Failures, write: Write, { code, detail, path }: Fault):
   failures.set(write.operation, new Problem(code, detail, { pointer }))
 }
 
-function faultsOf(slot: Slot, { files, limits, trustedFiles, restriction }: Rules): Fault[] {
+function faultsOf(slot: Slot, { files, limits, trustedFiles, restriction }: Criteria): Fault[] {
   const file = slot.text('file')
   const refusal =
     file !== undefined && !trustedFiles?.has(file) && lastWriteTo(slot, ['file']) ? files.refusal(file) : undefined
@@ -49,14 +60,14 @@ function faultsOf(slot: Slot, { files, limits, trustedFiles, restriction }: Rule
 export async function judge(
   document: WorkingDocument,
   pieces: readonly (Slot | Gap)[],
-  rules: Rules,
+  criteria: Criteria,
 ): Promise<Failures> {
   const failures: Failures = new Map()
   const namesakes = new Map<string, Write[]>()
   await eachPaced(pieces, (slot) => {
     if (!(slot instanceof Slot)) return
     let isValid = true
-    for (const fault of slot.writes ? faultsOf(slot, rules) : []) {
+    for (const fault of slot.writes ? faultsOf(slot, criteria) : []) {
       // What no operation wrote was stored under other limits, and stays. A moved array element leaves no exact trace.
       const write = lastWriteTo(slot, fault.path) ?? lastWriteTo(slot, fault.path.slice(0, 1))
       if (write) blame(failures, write, fault)

@@ -25,6 +25,8 @@ export interface Effect {
   all?: { put: FileMove[]; taken: FileMove[] }
   /** The link that it wrote, moved, removed or tested. */
   touched?: Slot
+  /** The value that it wrote, if that can have had short forms, with those spelt out. */
+  written?: Json
 }
 
 /** A place to write. `slot` is its link, when a selector has already found that. */
@@ -65,7 +67,7 @@ export class Writer {
       slot.size = this.caps.measure(slot.value, 0)
       this.insert(target, place.slot, slot)
       slot.noteWrite(writeBy(source, []))
-      return { touched: slot, madeLink: true, put: fileIn(slot) }
+      return { touched: slot, madeLink: true, put: fileIn(slot), written: slot.value }
     }
     const slot = place.slot ?? this.document.find(target)
     if (!inner.length) return this.setLink(slot, this.shorthands.link(value, slot), source)
@@ -77,7 +79,7 @@ export class Writer {
     this.change(slot, inner, () => changeAt(slot.value, inner, { op: mode, value: plain }))
     slot.size = size
     slot.noteWrite(writeBy(source, inner))
-    return isFile ? swapped(before, slot) : { touched: slot }
+    return isFile ? { ...swapped(before, slot), written: plain } : { touched: slot }
   }
 
   /** `add` at `/name=<name>`: in place if there is such a link, at the end if not. */
@@ -136,7 +138,7 @@ export class Writer {
     slot.ownsValue = false
     slot.noteWrite(writeBy(source, []))
     this.lastPlaced = slot
-    return swapped(before, slot)
+    return { ...swapped(before, slot), written: link }
   }
 
   private setDocument(value: Json, { operation, valuePointer }: Source): Effect {
@@ -154,7 +156,8 @@ export class Writer {
     const kept = new Set(put.map(({ file }) => file))
     const taken = old.flatMap((slot) => fileIn(slot) ?? []).filter(({ file }) => !kept.has(file))
     const oldKeys = new Set(old.map(({ key }) => key))
-    return { madeLink: put.some(({ slot }) => !oldKeys.has(slot.key)), all: { put, taken } }
+    const written = effects.map((effect) => effect.written as Json)
+    return { madeLink: put.some(({ slot }) => !oldKeys.has(slot.key)), all: { put, taken }, written }
   }
 }
 
