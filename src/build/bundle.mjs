@@ -1,4 +1,4 @@
-// Bundles the editor and the console for browsers. Run it by itself to rebuild only those.
+// Bundles the client, the editor and the console for browsers. Run it by itself to rebuild only those.
 import { build } from 'esbuild'
 import { inRoot } from './project.mjs'
 
@@ -12,7 +12,7 @@ const shared = {
 await Promise.all([
   build({
     ...shared,
-    entryPoints: { editor: 'editor/element.tsx', app: 'console/main.tsx' },
+    entryPoints: { client: 'client/index.ts', editor: 'editor/element.tsx', app: 'console/main.tsx' },
     format: 'esm',
     loader: { '.css': 'text' },
   }),

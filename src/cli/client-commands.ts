@@ -45,6 +45,7 @@ export function addClientCommands(program: Command): void {
     .action(action(async () => (await import('./browse.js')).log))
   command('revert <collection>', 'make a new version that is equal to an earlier one')
     .argument('<version>', 'the version to go back to', wholeNumber)
+    .option('--skip-deleted', 'leave out the links whose files have been deleted')
     .option('--dry-run', 'check it, and change nothing')
     .action(action(async () => (await import('./edit.js')).revert))
   command('upload <files...>', 'upload files, all or none, and print their URLs')

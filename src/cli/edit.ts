@@ -36,16 +36,26 @@ async function withProgress(
 }
 
 function printOutcome(options: RemoteOptions, batch: Batch): void {
-  const { status, version, changes } = batch
+  const { status, version, changes, skipped = [] } = batch
   const summary = changes ? describeChanges(changes) : ''
-  print(options, batch, [status === 'checked' ? `It would commit: ${summary}.` : `Version ${version}: ${summary}.`])
+  print(options, batch, [
+    status === 'checked' ? `It would commit: ${summary}.` : `Version ${version}: ${summary}.`,
+    ...skipped.map(({ name }) => `Skipped ${name}: its file has been deleted.`),
+  ])
 }
 
-export async function revert(id: string, version: number, options: EditOptions): Promise<void> {
+export async function revert(
+  id: string,
+  version: number,
+  options: EditOptions & { skipDeleted?: boolean },
+): Promise<void> {
   const collection = connectTo(options).collection(id)
   // A collection may insist on a guard.
   const ifMatch = (await collection.get()).version
-  printOutcome(options, await collection.revert(version, { ifMatch, dryRun: options.dryRun }))
+  printOutcome(
+    options,
+    await collection.revert(version, { ifMatch, dryRun: options.dryRun, skipDeleted: options.skipDeleted }),
+  )
 }
 
 export async function upload(

@@ -4,6 +4,7 @@ import type { Key, KeyRequest, NewKey } from '../client/index.js'
 import type { Database } from '../db/connection.js'
 import { checkBody } from '../http/input/validate.js'
 import { KeyRequestSchema } from '../http/schemas/key.js'
+import { revokeKeyAndUrls } from '../keys/deletion-tokens.js'
 import { createKey, listKeys, revokeKey } from '../keys/store.js'
 import type { Settings } from '../server/settings.js'
 import { operate } from './operate.js'
@@ -13,7 +14,7 @@ import { connectTo, type RemoteOptions } from './remote.js'
 interface KeyStore {
   create(request: KeyRequest): Promise<NewKey>
   list(): Promise<Key[]>
-  revoke(id: string): Promise<void>
+  revoke(id: string, revokeUrls?: boolean): Promise<void>
 }
 
 const withKeys = <T>(work: (database: Database, settings: Settings) => Promise<T>): Promise<T> =>
@@ -27,7 +28,8 @@ const LOCAL: KeyStore = {
     (await withKeys((database, settings) => listKeys(database, { limit: Number.MAX_SAFE_INTEGER }, settings))).map(
       ({ key }) => key,
     ),
-  revoke: (id) => withKeys((database) => database.transaction((tx) => revokeKey(tx, id))),
+  revoke: (id, revokeUrls) =>
+    withKeys((database) => database.transaction((tx) => (revokeUrls ? revokeKeyAndUrls : revokeKey)(tx, id))),
 }
 
 /** The server at a URL if only that is given, and otherwise the installation that the settings name. */
@@ -35,7 +37,11 @@ function storeFor(options: RemoteOptions): KeyStore {
   const { SHEAF_URL, SHEAF_DATA_DIR, DATABASE_URL } = process.env
   if (!options.url && (!SHEAF_URL || SHEAF_DATA_DIR || DATABASE_URL)) return LOCAL
   const { keys } = connectTo(options)
-  return { create: (request) => keys.create(request), list: () => keys.list().all(), revoke: (id) => keys.revoke(id) }
+  return {
+    create: (request) => keys.create(request),
+    list: () => keys.list().all(),
+    revoke: (id, revokeUrls) => keys.revoke(id, { revokeUrls }),
+  }
 }
 
 export async function create(
@@ -64,7 +70,7 @@ export async function list(options: RemoteOptions): Promise<void> {
   print(options, keys, table([['ID', 'ACCESS', 'COLLECTIONS', 'EXPIRES', 'USED/QUOTA', 'NAME'], ...rows]))
 }
 
-export async function revoke(id: string, options: RemoteOptions): Promise<void> {
-  await storeFor(options).revoke(id)
-  print(options, { id, revoked: true }, [`Revoked the key ${id}.`])
+export async function revoke(id: string, options: RemoteOptions & { revokeUrls?: boolean }): Promise<void> {
+  await storeFor(options).revoke(id, options.revokeUrls)
+  print(options, { id, revoked: true }, [`Revoked the key ${id}${options.revokeUrls ? ' and its deletion URLs' : ''}.`])
 }

@@ -59,7 +59,7 @@ const keyCommand = (usage: string, summary: string): Command =>
     .option('--url <url>', 'ask the server at this address instead')
     .option('--key <key>', 'an admin key, for --url (default: SHEAF_KEY)')
 keyCommand('create <name>', 'create a key, and print its secret once')
-  .requiredOption('--access <level>', 'read, write or admin')
+  .requiredOption('--access <level>', 'read, stage (which needs --collection), write or admin')
   .option('--collection <id>', 'limit it to this collection (repeatable)', repeatable)
   .option('--expires-in <seconds>', 'when it stops working', wholeNumber)
   .option('--quota <bytes>', 'how much it may upload in all', wholeNumber)
@@ -68,6 +68,7 @@ keyCommand('list', 'list the keys that work, newest first').action(async (option
   (await import('./keys.js')).list(options),
 )
 keyCommand('revoke <id>', 'revoke a key, at once and on every instance')
+  .option('--revoke-urls', 'also end the deletion URLs that it was given; it may be revoked already')
   // An id can begin with a dash.
   .allowUnknownOption()
   .action(async (id, options) => (await import('./keys.js')).revoke(id, options))

@@ -10,6 +10,8 @@ export interface Filter {
 
 export interface View extends Filter, RequestOptions {
   version?: number
+  /** A staged edit's id: the document as that leaves its base. */
+  staged?: string
   /** Adds `details` to each link. */
   expand?: boolean
 }
@@ -26,6 +28,12 @@ export interface EditOptions extends WriteOptions, NewFileOptions {
   ifMatch?: number | string
   dryRun?: boolean
 }
+
+export type StageOptions = Omit<EditOptions, 'dryRun'>
+
+export const guardHeader = ({ ifMatch }: EditOptions) => ({
+  'if-match': typeof ifMatch === 'number' ? `"${ifMatch}"` : ifMatch,
+})
 
 export interface WithParts {
   /** Bytes for `part:<field>`. */

@@ -1,8 +1,17 @@
 import { type Content, rawBody, withParts } from './body.js'
-import type { EditOptions, Filter, Snapshot, View, WithParts } from './collection-options.js'
+import {
+  type EditOptions,
+  type Filter,
+  guardHeader,
+  type Snapshot,
+  type StageOptions,
+  type View,
+  type WithParts,
+} from './collection-options.js'
 import { Draft } from './draft.js'
 import { type DownloadOptions, newFileQuery, rangeHeader } from './files.js'
 import { List } from './list.js'
+import { StagedEdits } from './staged.js'
 import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type {
   Batch,
@@ -12,6 +21,7 @@ import type {
   Link,
   LinkInput,
   Operation,
+  StagedEdit,
   Version,
   VersionIdentity,
 } from './types.js'
@@ -26,15 +36,14 @@ const filterQuery = ({ prefix, meta = {} }: Filter) => ({
 const viewQuery = (view: View) => ({
   ...filterQuery(view),
   version: view.version,
+  staged: view.staged,
   expand: view.expand ? 'file' : undefined,
-})
-const guardHeader = ({ ifMatch }: EditOptions) => ({
-  'if-match': typeof ifMatch === 'number' ? `"${ifMatch}"` : ifMatch,
 })
 const versionIn = (headers: Headers): number => Number(headers.get('x-collection-version'))
 
 /** One collection, which need not exist yet. */
 export class CollectionHandle {
+  readonly staged: StagedEdits
   private readonly path: string
 
   constructor(
@@ -42,6 +51,7 @@ export class CollectionHandle {
     readonly id: string,
   ) {
     this.path = `/collections/${segment(id)}`
+    this.staged = new StagedEdits(transport, this.path)
   }
 
   get(options: RequestOptions = {}): Promise<Collection> {
@@ -61,9 +71,11 @@ export class CollectionHandle {
     return this.transport.json({ ...options, method: 'DELETE', path: this.path, headers: guardHeader(options) })
   }
 
-  /** Opens a draft of the present version. With `expand`, its entries have `details`. */
-  async edit(options: Pick<View, 'expand' | 'signal'> = {}): Promise<Draft> {
-    return new Draft(this, await this.read({ expand: options.expand, signal: options.signal }), options.expand)
+  /** Opens a draft of the present version, or one that goes on from a staged edit. With `expand`, links have `details`. */
+  async edit({ staged, expand, signal }: Pick<View, 'staged' | 'expand' | 'signal'> = {}): Promise<Draft> {
+    const shown = await this.read({ staged, expand, signal })
+    if (staged === undefined) return new Draft(this, shown, expand)
+    return Draft.reopen(this, await this.read({ version: shown.version, expand, signal }), shown.links, expand)
   }
 
   async read(view: View = {}): Promise<Snapshot> {
@@ -84,6 +96,14 @@ export class CollectionHandle {
   patch(operations: readonly Operation[], options: EditOptions & WithParts = {}): Promise<Batch> {
     return this.write('PATCH', '/files', options, {
       query: { base: options.base },
+      ...withParts('patch', operations, options.parts),
+    })
+  }
+
+  /** Checks a patch and keeps it, with its bytes. The collection does not change until `staged.commit`. */
+  stage(operations: readonly Operation[], options: StageOptions & WithParts = {}): Promise<StagedEdit> {
+    return this.write('PATCH', '/files', options, {
+      query: { base: options.base, stage: true },
       ...withParts('patch', operations, options.parts),
     })
   }
@@ -119,7 +139,7 @@ export class CollectionHandle {
   }
 
   /** A zip. */
-  archive(view: Omit<View, 'expand'> = {}): Promise<Response> {
+  archive(view: Omit<View, 'expand' | 'staged'> = {}): Promise<Response> {
     return this.transport.open({ path: `${this.path}/archive.zip`, query: viewQuery(view), signal: view.signal })
   }
 
@@ -147,11 +167,12 @@ export class CollectionHandle {
     yield* watch(this.transport, `${this.path}/changes`, options.since ?? (await this.get(options)).version, options)
   }
 
-  revert(to: number, options: EditOptions = {}): Promise<Batch> {
-    return this.write('POST', '/revert', options, { json: { to } })
+  /** With `skipDeleted`, links whose files are gone are left out, and named in the batch's `skipped`. */
+  revert(to: number, options: EditOptions & { skipDeleted?: boolean } = {}): Promise<Batch> {
+    return this.write('POST', '/revert', options, { json: { to, skipDeleted: options.skipDeleted || undefined } })
   }
 
-  private write(method: string, rest: string, options: EditOptions, request: Partial<Request>): Promise<Batch> {
+  private write<T>(method: string, rest: string, options: EditOptions, request: Partial<Request>): Promise<T> {
     const query = { dryRun: options.dryRun || undefined, ...newFileQuery(options), ...request.query }
     const headers = { ...guardHeader(options), ...request.headers }
     return this.transport.json({ ...options, ...request, method, path: this.path + rest, query, headers })

@@ -1,13 +1,14 @@
 import { clone, mergePatch } from '../common/json.js'
 import { merge } from '../patch/merge/merge.js'
+import { matchLinks } from '../patch/merge/tracks.js'
 import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
-import type { EditOptions, Snapshot, View, WithParts } from './collection-options.js'
+import type { EditOptions, Snapshot, StageOptions, View, WithParts } from './collection-options.js'
 import { patchSteps, type Step } from './draft-patch.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
 import type { RequestOptions } from './transport.js'
-import type { Batch, Conflict, JsonObject, Link, Operation } from './types.js'
+import type { Batch, Conflict, Json, JsonObject, Link, Operation, Result, StagedEdit } from './types.js'
 
 /** An entry, its present name, or its index. */
 export type EntryRef = Entry | string | number
@@ -27,6 +28,7 @@ export interface AddOptions {
 export interface DraftTarget {
   read(view: View): Promise<Snapshot>
   patch(operations: readonly Operation[], options: EditOptions & WithParts): Promise<Batch>
+  stage(operations: readonly Operation[], options: StageOptions & WithParts): Promise<StagedEdit>
 }
 
 /** Edits that are held until `commit` saves them all, with their new bytes, in one request. */
@@ -35,6 +37,10 @@ export class Draft {
   private gone: EditableEntry[] = []
   private nextId = 0
   private parts = new Map<string, ByteSource>()
+  /** The part that each staged file was made of. */
+  private sent = new Map<string, string>()
+  private details = new Map<string, Link['details']>()
+  private staging: Promise<unknown> = Promise.resolve()
   private attempt: { request: string; key: string } | undefined
   private isCommitted = false
 
@@ -44,6 +50,21 @@ export class Draft {
     private readonly isExpanded = false,
   ) {
     this.list = base.links.map((original) => ({ id: this.newId(), ...clone(plainLink(original)), original }))
+  }
+
+  /** A draft of `base` that has been edited into `links`. */
+  static async reopen(collection: DraftTarget, base: Snapshot, links: Link[], isExpanded?: boolean): Promise<Draft> {
+    const draft = new Draft(collection, base, isExpanded)
+    const saved = draft.list
+    const matches = await matchLinks(base.links, links)
+    draft.list = links.map((link, index) => {
+      const entry = saved[matches[index] as number]
+      if (link.file !== entry?.file) draft.details.set(link.file, link.details)
+      return Object.assign(entry ?? { id: draft.newId() }, plainLink(link), draft.withFile(link.file))
+    })
+    const kept = new Set(matches)
+    draft.gone = saved.filter((_, index) => !kept.has(index))
+    return draft
   }
 
   /** The version that it is an edit of. */
@@ -132,32 +153,27 @@ export class Draft {
    * calling it again cannot save twice. After a success the draft is spent: open another.
    */
   async commit(options: Omit<EditOptions, 'ifMatch'> = {}): Promise<Batch> {
-    if (this.isCommitted) throw new Error('This draft has been committed. Open another with edit().')
-    const steps = this.steps()
-    const patch = steps.map(({ operation }) => operation)
-    const request = JSON.stringify([this.version, patch, options.private, options.temporary])
-    if (this.attempt?.request !== request) this.attempt = { request, key: randomToken() }
-    const parts = Object.fromEntries(
-      this.list.flatMap(({ file, name, content }) =>
-        content ? [[file.slice('part:'.length), named(content, name)]] : [],
-      ),
+    const batch = await this.send('commit', options, (patch, all) => this.collection.patch(patch, all))
+    this.isCommitted = !options.dryRun
+    return batch
+  }
+
+  /**
+   * Hands it to the server, where it waits for a commit. The draft stays usable, and each call makes a new staged edit
+   * of all that it holds. Entries whose bytes have been sent name their files from then on, so none is sent twice.
+   */
+  stage(options: Omit<StageOptions, 'ifMatch'> = {}): Promise<StagedEdit> {
+    // One at a time, or a double click would send the bytes twice.
+    const next = this.staging.then(() =>
+      this.send('stage', options, async (patch, all) => {
+        const staged = await this.collection.stage(patch, all)
+        this.attempt = undefined
+        this.nameSentFiles(patch, staged.results)
+        return staged
+      }),
     )
-    try {
-      const batch = await this.collection.patch(patch, {
-        ...options,
-        idempotencyKey: options.idempotencyKey ?? this.attempt.key,
-        base: this.version,
-        parts,
-      })
-      this.isCommitted = !options.dryRun
-      return batch
-    } catch (error) {
-      if (error instanceof RefusedError)
-        for (const failure of error.failures) failure.entry = steps[failure.index]?.entry
-      if (error instanceof ConflictError)
-        for (const conflict of error.conflicts) conflict.entry = this.entryIn(conflict)
-      throw error
-    }
+    this.staging = next.catch(() => {})
+    return next
   }
 
   /**
@@ -189,13 +205,74 @@ export class Draft {
         }
         const link = clone(track.merged ?? track.theirs?.link ?? plainLink(entry as Entry))
         const original = track.theirs && current.links[track.theirs.index]
-        return [track, Object.assign(entry, link, { original, content: this.parts.get(link.file) })] as const
+        return [track, Object.assign(entry, link, { original }, this.withFile(link.file))] as const
       }),
     )
     this.list = outcome.order.map((track) => entries.get(track) as EditableEntry)
     this.gone = outcome.tracks.flatMap((track) => (track.theirs && !track.merged ? (entries.get(track) ?? []) : []))
     this.base = current
     return []
+  }
+
+  private async send<T>(
+    kind: 'commit' | 'stage',
+    options: EditOptions,
+    write: (patch: Operation[], options: EditOptions & WithParts) => Promise<T>,
+  ): Promise<T> {
+    if (this.isCommitted) throw new Error('This draft has been committed. Open another with edit().')
+    const steps = this.steps()
+    const patch = steps.map(({ operation }) => operation)
+    const request = JSON.stringify([kind, this.version, patch, options.private, options.temporary])
+    if (this.attempt?.request !== request) this.attempt = { request, key: randomToken() }
+    const idempotencyKey = options.idempotencyKey ?? this.attempt.key
+    const parts = Object.fromEntries(
+      this.list.flatMap(({ file, name, content }) =>
+        content ? [[file.slice('part:'.length), named(content, name)]] : [],
+      ),
+    )
+    try {
+      return await write(patch, { ...options, idempotencyKey, base: this.version, parts })
+    } catch (error) {
+      if (error instanceof RefusedError) {
+        for (const fault of [...error.failures, ...error.violations]) fault.entry = steps[fault.index ?? -1]?.entry
+        if (this.takeBackLostFiles(error)) return this.send(kind, options, write)
+      }
+      if (error instanceof ConflictError)
+        for (const conflict of error.conflicts) conflict.entry = this.entryIn(conflict)
+      throw error
+    }
+  }
+
+  /** By part and not by entry, since an entry may have been given other bytes while these were on their way. */
+  private nameSentFiles(patch: readonly Operation[], results: readonly Result[]): void {
+    const ids = new Map<unknown, string>()
+    for (const { index, link } of results) {
+      const { op, path, value } = patch[index] as Operation & { value?: Json }
+      const isWhole = op === 'add' && !path?.startsWith('/name=')
+      if (link) ids.set(isWhole ? (value as JsonObject).file : value, link.file)
+    }
+    for (const entry of [...this.list, ...this.gone]) {
+      const id = entry.content && ids.get(entry.file)
+      if (!id) continue
+      this.sent.set(id, entry.file)
+      Object.assign(entry, this.withFile(id))
+    }
+  }
+
+  /** A staged edit's files go when it is discarded or expires. Those whose bytes are still here can be sent again. */
+  private takeBackLostFiles({ failures }: RefusedError): boolean {
+    let isAnyBack = false
+    for (const { code, entry } of failures) {
+      const part = code === 'unknown_file' && entry && this.sent.get(entry.file)
+      if (!part) continue
+      Object.assign(entry, this.withFile(part))
+      isAnyBack = true
+    }
+    return isAnyBack
+  }
+
+  private withFile(file: string): Pick<Entry, 'file' | 'content' | 'details'> {
+    return { file, content: this.parts.get(file), details: this.details.get(file) }
   }
 
   private steps(): Step[] {
@@ -225,12 +302,12 @@ export class Draft {
     return this.list.splice(this.list.indexOf(this.get(ref)), 1)[0] as EditableEntry
   }
 
-  private fileOf(source: Source): Pick<Entry, 'file' | 'content'> {
+  private fileOf(source: Source): Pick<Entry, 'file' | 'content' | 'details'> {
     if (typeof source === 'object' && !('stream' in source) && !(source instanceof Uint8Array))
-      return { file: 'file' in source ? source.file : source.id, content: undefined }
+      return this.withFile('file' in source ? source.file : source.id)
     const file = `part:${this.newId()}`
     this.parts.set(file, sourceOf(source))
-    return { file, content: this.parts.get(file) }
+    return this.withFile(file)
   }
 
   private freeName(fileName: string): string {

@@ -11,6 +11,8 @@ export interface Entry {
   readonly file: string
   /** Bytes that will be uploaded. */
   readonly content?: ByteSource
+  /** Of a file that a staged edit brought, if the draft was reopened from that with `expand`. */
+  readonly details?: Link['details']
   /** The link as it is saved, with `details` if the draft was opened with `expand`. A new entry has none. */
   readonly original?: Link
   /** It was moved on purpose. */

@@ -1,3 +1,4 @@
+import { groupBy } from '../common/group-by.js'
 import type { Entry } from './entry.js'
 import type { Conflict, ProblemDocument, Result } from './types.js'
 
@@ -6,6 +7,8 @@ export class SheafError extends Error {
   override name = 'SheafError'
   readonly status: number
   readonly code: ProblemDocument['code']
+  /** From `forms.commit`: the collection whose edit was refused. */
+  declare collection?: string
 
   constructor(readonly problem: ProblemDocument) {
     super(problem.detail)
@@ -17,12 +20,24 @@ export class SheafError extends Error {
 /** `index` is its place in the request. `entry` is set when the request was a draft's. */
 export type Failure = NonNullable<Result['error']> & { index: number; status: number; entry?: Entry }
 
+/** A breach of the collection's rules. It has no `index` if the edit as a whole is to blame, as with too few links. */
+export type Violation = NonNullable<ProblemDocument['violations']>[number] & { entry?: Entry }
+
 /** Some operations or items failed, so nothing was changed. */
 export class RefusedError extends SheafError {
   override name = 'RefusedError'
-  readonly failures: Failure[] = (this.problem.results ?? []).flatMap(({ index, status, error }) =>
-    error && status !== 424 ? { index, status, ...error } : [],
-  )
+  /** An operation that breaks several rules has one for each. */
+  readonly failures: Failure[] = failuresIn(this.problem)
+  readonly violations: Violation[] = (this.problem.violations ?? []).map((violation) => ({ ...violation }))
+}
+
+function failuresIn({ results = [], violations = [] }: ProblemDocument): Failure[] {
+  const breaches = groupBy(violations, ({ index }) => String(index))
+  return results.flatMap(({ index, status, error }) => {
+    if (!error || status === 424) return []
+    const all = (error.rule && breaches.get(String(index))) || [error]
+    return all.map(({ detail, pointer, rule }) => ({ index, status, ...error, ...(rule && { detail, pointer, rule }) }))
+  })
 }
 
 export type EntryConflict = Conflict & { entry?: Entry }

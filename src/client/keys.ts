@@ -1,6 +1,6 @@
 import { List } from './list.js'
 import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
-import type { Key, KeyRequest, NewKey } from './types.js'
+import type { Key, KeyRequest, NewKey, OwnKey } from './types.js'
 
 export class Keys {
   constructor(private readonly transport: Transport) {}
@@ -13,7 +13,14 @@ export class Keys {
     return new List(this.transport, { ...options, path: '/keys', query })
   }
 
-  revoke(id: string, options: WriteOptions = {}): Promise<void> {
-    return this.transport.json({ ...options, method: 'DELETE', path: `/keys/${segment(id)}` })
+  /** The record of the key that asks, whatever its access. */
+  self(options: RequestOptions = {}): Promise<OwnKey> {
+    return this.transport.json({ ...options, path: '/keys/self' })
+  }
+
+  /** `revokeUrls` also ends the deletion URLs that it was given. */
+  revoke(id: string, options: WriteOptions & { revokeUrls?: boolean } = {}): Promise<void> {
+    const query = { revokeUrls: options.revokeUrls || undefined }
+    return this.transport.json({ ...options, method: 'DELETE', path: `/keys/${segment(id)}`, query })
   }
 }

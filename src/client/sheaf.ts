@@ -1,6 +1,7 @@
 import { Batches } from './batches.js'
 import { CollectionHandle } from './collection.js'
 import { Files } from './files.js'
+import { Forms } from './forms.js'
 import { Keys } from './keys.js'
 import { List } from './list.js'
 import { type RequestOptions, type SheafOptions, Transport, type WriteOptions } from './transport.js'
@@ -25,6 +26,7 @@ export class Sheaf {
   readonly collections: Collections
   readonly batches: Batches
   readonly keys: Keys
+  readonly forms: Forms
   private readonly transport: Transport
 
   constructor(options: SheafOptions) {
@@ -34,6 +36,7 @@ export class Sheaf {
     this.collections = new Collections(this.transport)
     this.batches = new Batches(this.transport)
     this.keys = new Keys(this.transport)
+    this.forms = new Forms(this.transport)
   }
 
   collection(id: string): CollectionHandle {

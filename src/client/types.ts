@@ -22,10 +22,21 @@ export type {
   FileListQueryJson as FileQuery,
 } from '../http/schemas/file.js'
 export type { VersionIdentityJson as VersionIdentity, VersionJson as Version } from '../http/schemas/history.js'
-export type { KeyJson as Key, KeyRequestJson as KeyRequest, NewKeyJson as NewKey } from '../http/schemas/key.js'
+export type {
+  KeyJson as Key,
+  KeyRequestJson as KeyRequest,
+  NewKeyJson as NewKey,
+  OwnKeyJson as OwnKey,
+} from '../http/schemas/key.js'
 export type {
   LinkInputJson as LinkInput,
   LinkViewJson as Link,
   OperationJson as Operation,
 } from '../http/schemas/link.js'
+export type {
+  StagedEditJson as StagedEdit,
+  StagedEditSummaryJson as StagedEditSummary,
+  StagedListQueryJson as StagedQuery,
+} from '../http/schemas/staged.js'
 export type { PlainOperation } from '../patch/diff/values.js'
+export type { Rules } from '../patch/rules/rules.js'

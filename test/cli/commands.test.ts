@@ -32,6 +32,18 @@ t.test('upload, patch, log, revert and ls', async (t) => {
   t.equal((await app.as((await sheaf('keys create far --access read')).stdout.trim()).get('/files')).status, 200)
 })
 
+t.test('revert --skip-deleted, and revoke --revoke-urls', async (t) => {
+  const id = await app.collection()
+  const { body: key } = await app.request('POST', '/keys', { json: { name: 'k', access: 'write' } })
+  const uploaded = await sheaf(`upload a.txt é.txt --collection ${id} --json`, { SHEAF_KEY: key.key })
+  const [first, second] = JSON.parse(uploaded.stdout).results
+  await app.request('DELETE', first.deleteUrl)
+  t.match((await sheaf(`revert ${id} 1 --skip-deleted`)).stdout, /\nSkipped a.txt: its file has been deleted.\n$/)
+  t.equal((await sheaf(`keys revoke ${key.id} --revoke-urls`)).code, 0)
+  t.not((await app.as(undefined).request('DELETE', second.deleteUrl)).status, 204)
+  t.strictSame(names(await app.document(id)), ['é.txt'])
+})
+
 t.test('exit codes', async (t) => {
   await save('bad.json', '[{"op":"remove","path":"/9"},{"op":"add","path":"/0/meta/n","value":1e999}]')
   await save('empty.json', '[]')

@@ -32,9 +32,10 @@ t.test('bad input is refused with its cause', async (t) => {
   const nowhere = await tempFolder(t)
   const cases = [
     [env, 'create a', /--access/],
-    [env, 'create a --access owner', /must be one of read, write, admin/],
+    [env, 'create a --access owner', /must be one of read, stage, write, admin/],
     [env, 'create a --access read --expires-in 1h', /--expires-in.* must be a whole number/],
     [env, 'create a --access read --collection absent', /no collection "absent"/],
+    [env, 'create a --access stage', /must name its "collections"/],
     [env, 'revoke absent', /no key with that id/],
     [{ SHEAF_DATA_DIR: join(nowhere, 'typo') }, 'list', /no Sheaf data in .*typo/],
   ]

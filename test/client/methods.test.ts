@@ -125,6 +125,18 @@ t.test('a version is identified as its history does', async (t) => {
   t.strictSame(await collection.identify(version), { version, id })
 })
 
+t.test('staged edits, and a key of its own', async (t) => {
+  const collection = await seeded(sheaf, ['a'])
+  const { staged } = collection
+  const [kept, dropped] = [await collection.stage([{ op: 'remove', path: '/0' }]), await collection.stage([])]
+  await staged.discard(dropped.id)
+  t.match(await staged.list({ status: 'staged' }).all(), { length: 1, 0: { id: kept.id } })
+  t.equal((await staged.commit(kept.id, { dryRun: true })).status, 'checked')
+  const { id } = await staged.commit(kept.id, { ifMatch: kept.base })
+  t.has(await staged.get(kept.id), { status: 'committed', batch: id })
+  t.equal((await sheaf.keys.self()).access, 'admin')
+})
+
 const SPELLINGS = {
   transferUpload: 'uploadFiles',
   transferUploadAtRoot: 'uploadFiles',

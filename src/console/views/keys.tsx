@@ -11,7 +11,7 @@ import { announce } from '../parts/toast.js'
 import { useSession } from '../session.js'
 import { createKey } from './new-key.js'
 
-const TONES = { read: 'neutral', write: '', admin: 'warning' }
+const TONES = { read: 'neutral', stage: 'neutral', write: '', admin: 'warning' }
 
 const COLUMNS: Column<Key>[] = [
   {
@@ -41,7 +41,12 @@ function KeyList(): VNode {
       title: `Revoke “${name}”?`,
       text: 'It stops working at once, and its uploads and queued batches fail. This cannot be undone.',
       action: 'Revoke key',
-      run: () => sheaf.keys.revoke(id),
+      fields: (
+        <label>
+          <input type="checkbox" name="revokeUrls" /> Also end the deletion URLs that it was given
+        </label>
+      ),
+      run: (data) => sheaf.keys.revoke(id, { revokeUrls: data.has('revokeUrls') }),
     })
     if (!isRevoked) return
     announce(`Revoked “${name}”.`)

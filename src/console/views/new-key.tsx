@@ -15,11 +15,15 @@ function KeyFields(): VNode {
       <Field label="Access">
         <select class="input" name="access">
           <option value="read">Read</option>
+          <option value="stage">Stage: also propose edits, for a form</option>
           <option value="write">Write: also upload and edit</option>
           <option value="admin">Admin: also manage keys</option>
         </select>
       </Field>
-      <Field label="Collections" hint="Their ids, with commas between. Left empty, it sees them all.">
+      <Field
+        label="Collections"
+        hint="Their ids, with commas between. Left empty, it sees them all. A stage key needs at least one."
+      >
         <input class="input" name="collections" autocomplete="off" autocapitalize="none" />
       </Field>
       <div class="pair">

@@ -9,7 +9,7 @@ import { pathPrefix } from '../urls.js'
 
 /** The same from src/ and from dist/. */
 const BUNDLES = new URL('../../../dist/console/', import.meta.url)
-const ASSETS = ['editor.js', 'app.js', 'app.css', 'icon.svg']
+const ASSETS = ['client.js', 'editor.js', 'app.js', 'app.css', 'icon.svg']
 
 function shell(base: string): string {
   return html`<!doctype html>
@@ -20,7 +20,7 @@ function shell(base: string): string {
 <body><noscript>The console needs JavaScript.</noscript></body></html>`.text
 }
 
-/** Serves the console and the editor, without a key. Every other path under /console is a view, which the page draws. */
+/** Serves the console, the editor and the client, without a key. Every other path under /console is a view, which the page draws. */
 export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): void {
   const files = `'self' ${publicUrl ? new URL(publicUrl).origin : ''}`
   const policy = [
