@@ -42,7 +42,7 @@ function KeyList(): VNode {
       text: 'It stops working at once, and its uploads and queued batches fail. This cannot be undone.',
       action: 'Revoke key',
       fields: (
-        <label>
+        <label class="check">
           <input type="checkbox" name="revokeUrls" /> Also end the deletion URLs that it was given
         </label>
       ),
