@@ -4,7 +4,7 @@ import { newId } from '../common/ids.js'
 import { Problem } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
-import { bare, fields, into } from '../db/raw.js'
+import { bare, into } from '../db/raw.js'
 import { claims, files } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
 
@@ -33,6 +33,11 @@ export async function claimBytes(db: Db, holder: string, hashes: string[], secon
       limit 1`
     if (!removals.length) return
   }
+  // The claim outlasts this request. Released, it would start the next removal, which could hold up the retry in turn.
+  await db.orm
+    .update(claims)
+    .set({ holder: '', expiresAt: sql`now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})` })
+    .where(eq(claims.holder, holder))
   throw new Problem('unavailable', 'An earlier copy of these bytes is being removed. Try again shortly.')
 }
 
@@ -76,13 +81,15 @@ export async function sweepBytes(db: Db, storage: Storage): Promise<void> {
       where ctid = any(array(
         select ctid from ${claims} where ${claims.expiresAt} <= now() limit ${SWEEP_SIZE} for update skip locked))`
     if (!taken.count) return
-    const spare = await db.sql<{ sha256: string }[]>`
-      select distinct ${fields(claims, 'sha256')} from ${claims}
+    // Bytes that stay are let go at once, so that a failure to remove the others holds up no upload of them.
+    await db.sql`
+      delete from ${claims}
       where ${claims.holder} = ${holder}
-        and not exists (select from ${files} where ${files.sha256} = ${claims.sha256})
-        and not exists (
-          select from ${claims} other where other.${claims.sha256} = ${claims.sha256}
-            and not other.${claims.isRemoval} and other.${claims.expiresAt} > '-infinity')`
+        and (exists (select from ${files} where ${files.sha256} = ${claims.sha256})
+          or exists (
+            select from ${claims} other where other.${claims.sha256} = ${claims.sha256}
+              and not other.${claims.isRemoval} and other.${claims.expiresAt} > '-infinity'))`
+    const spare = await db.orm.selectDistinct({ sha256: claims.sha256 }).from(claims).where(eq(claims.holder, holder))
     await storage.remove(
       spare.map(({ sha256 }) => sha256),
       timeout,

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { signalAll } from '../support/process.js'
 import { FROZEN_SECONDS } from './rig.js'
 
-/** For the writers that queued up meanwhile, on a loaded machine. Less than a second timeout would take. */
-const GRACE_MS = 1500
+/** The 2 s that the manual allows for another instance to end it, and time for the writers that queued up meanwhile. */
+const GRACE_MS = 3000
 
 /** The instance is in a transaction that has locked a collection's row, and it is the instance's turn to speak. */
 async function isInsideCommit({ database }, { name }) {

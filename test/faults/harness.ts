@@ -14,7 +14,9 @@ const BUSY_CLIENTS = 6
 const TURN_MS = 1000
 const COLLECTIONS = 3
 const PATIENCE_MS = 60_000
-const STORAGES = ['disk', 's3']
+/** A fault takes several times as long on S3. */
+const SHARES = { disk: 0.85, s3: 0.15 }
+const STORAGES = Object.keys(SHARES)
 
 /** Injects one fault, and waits until each instance has accepted a patch sent after it. Tells if clients noticed it. */
 async function suffer(name, context) {
@@ -106,7 +108,7 @@ async function awaitCleanUp({ rig, stop }) {
 
 /**
  * Runs clients against two instances while faults are injected, and audits the outcome. The first wrong answer ends it,
- * and is reported as a violation. With the storage `both`, the installation is audited halfway and moves from disk to
+ * and is reported as a violation. With the storage `both`, the installation is audited on the way and moves from disk to
  * S3. The seed fixes the choices, but not the timing. Everything that it starts ends with `t`.
  */
 export async function runHarness(
@@ -138,14 +140,17 @@ export async function runHarness(
   const chosen = Object.keys(FAULTS).filter((name) => groups.includes(FAULTS[name].group))
   const skipped = Object.fromEntries(chosen.map((name) => [name, FAULTS[name].whyNot?.(rig)]).filter(([, why]) => why))
   const fitsStorage = ({ group }) => group === rig.store.kind || !STORAGES.includes(group)
-  const share = { faults: Math.ceil(faults / storages.length), seconds: seconds / storages.length }
+  const shareOf = (kind) => ({
+    faults: Math.round(faults * (storage === 'both' ? SHARES[kind] : 1)),
+    seconds: seconds / storages.length,
+  })
   try {
     const scenes = new Set(chosen.flatMap((name) => FAULTS[name].needs ?? []))
     await Promise.all([...scenes].map((arrange) => arrange(context)))
     for (const kind of storages) {
       if (kind !== rig.store.kind) await rig.moveToBucket()
       const names = chosen.filter((name) => !skipped[name] && fitsStorage(FAULTS[name]))
-      if (names.length) await workThrough(injectFaults(names, share, context), context)
+      if (names.length) await workThrough(injectFaults(names, shareOf(kind), context), context)
       traffic.end()
       traffic.noteLongest('ms of clean-up after the last write, at most', await awaitCleanUp(context))
       const damage = await audit(context)
