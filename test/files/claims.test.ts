@@ -1,0 +1,32 @@
+import t from 'tap'
+import { openDatabase } from '../../src/db/open.js'
+import { sweepBytes } from '../../src/files/claims.js'
+import { readSettings } from '../../src/server/settings.js'
+import { startApp } from '../support/app.js'
+import { sha256 } from '../support/state.js'
+
+const app = await startApp(t)
+const failing = { remove: () => Promise.reject(new Error('storage is away')) }
+const upload = (bytes) => app.request('POST', '/files?name=a.txt', { body: bytes })
+
+t.test('removals that keep failing hold up an upload for one lease, not for ever', async (t) => {
+  const db = await openDatabase(app.environment.DATABASE_URL, readSettings(app.environment))
+  t.teardown(() => db.close())
+  const failedSweep = () => t.rejects(sweepBytes(db, failing), /storage is away/)
+  const file = await app.upload('a.txt', 'again')
+  await app.request('DELETE', `/files/${file.id}`)
+  await failedSweep()
+  const refused = await upload('again')
+  t.equal(refused.status, 503)
+  t.match(refused.body.detail, /being removed/)
+
+  await failedSweep()
+  const removals = await app.sql`select from claims where is_removal and sha256 = ${sha256('again')}`
+  t.equal(removals.length, 1, 'the refused upload began no second removal')
+  await app.sql`update claims set expires_at = now() where is_removal`
+  await failedSweep()
+  const accepted = await upload('again')
+  t.equal(accepted.status, 201)
+  await app.service.sweep()
+  t.equal((await app.get(accepted.body.url)).text, 'again')
+})
