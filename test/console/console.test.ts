@@ -213,7 +213,7 @@ t.test('a key is created, shown once and revoked', async (t) => {
   t.equal((await app.as(secret).get(`/collections/${id}`)).status, 200)
   await answer('Done')
   await button('Revoke Kiosk').click()
-  t.equal(await page.locator('input').count(), 0, 'the secret is gone')
+  t.equal(await page.locator('input:not([type=checkbox])').count(), 0, 'the secret is gone')
   await page.getByLabel('Also end the deletion URLs').check()
   const revocation = page.waitForRequest(/revokeUrls=true/)
   await answer('Revoke key')

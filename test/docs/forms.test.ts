@@ -87,7 +87,6 @@ t.test('in a browser: a new album, a 422, an edit and a conflict', { skip: skipB
   await row(odd).waitFor()
   t.has(await filesAt(path).get(), { temporary: true, count: 0 })
   t.strictSame(await seriousViolations(page), [])
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT })
   uploads.length = 0
   await page.getByLabel('Title').fill(title)
   await click('Save')
@@ -95,6 +94,8 @@ t.test('in a browser: a new album, a 422, an edit and a conflict', { skip: skipB
   t.strictSame(uploads, [], 'no bytes are sent again')
   t.strictSame(await namesAt(path), ['dawn.png', odd])
   t.has(await filesAt(path).get(), { temporary: false, version: 1 })
+  const [{ details }] = (await filesAt(path).read({ expand: true })).links
+  t.equal((await fetch(details.url, { method: 'HEAD' })).status, 200, 'the photos are public now')
 
   await pick(photo('dusk.png'))
   t.equal(await page.getByLabel('Title').inputValue(), title)
@@ -146,6 +147,18 @@ t.test('a refusal after step 1 changes neither half, and keeps what was sent', a
   t.strictSame(await stateOf(path), UNSAVED)
   t.equal((await site.post(path, fields)).status, 303, 'under the rules that the form has put back')
   t.strictSame(await stateOf(path), SAVED)
+})
+
+t.test('a conflict or an expiry that is found after a crash changes neither half', async (t) => {
+  const [overtaken, expired] = [await filledForm(), await filledForm()]
+  const pendingOf = ({ id }) => [overtaken, expired].find(({ path }) => path.endsWith(id))?.fields
+  const crashed = (await albums()).map((album) => ({ ...album, pending: pendingOf(album) }))
+  await writeFile(join(cwd, 'albums.json'), JSON.stringify(crashed))
+  await filesAt(overtaken.path).upload('a.png', Buffer.concat([PNG, PNG]))
+  await app.sql`update staged_edits set expires_at = now() where id = ${expired.fields.staged}`
+  for (const { path, fields } of [overtaken, expired])
+    t.match(await (await fetch(site.url + path)).text(), new RegExp(`Not saved.*"Trip".*${fields.staged}`, 's'))
+  t.strictSame([await stateOf(overtaken.path), await stateOf(expired.path)], [[undefined, false, 1], UNSAVED])
 })
 
 t.test('a pending save outlasts a wrong key, and ends when its collection has gone', async (t) => {
