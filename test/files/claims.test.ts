@@ -20,3 +20,10 @@ t.test('removals that keep failing hold up an upload for one lease, not for ever
   t.match(refused.body.detail, /being removed/)
 
   await t.resolves(sweepBytes(db, failing), 'the refused upload begins no second removal')
+  await app.sql`update claims set expires_at = now() where is_removal`
+  await failedSweep()
+  const accepted = await upload('again')
+  t.equal(accepted.status, 201)
+  await app.service.sweep()
+  t.equal((await app.get(accepted.body.url)).text, 'again')
+})
