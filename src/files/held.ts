@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm'
 import type { Tx } from '../db/connection.js'
 import { files } from '../db/schema.js'
-import { type FileOptions, type FileRecord, recordFields } from './records.js'
+import { type FileOptions, type FileRecord, inTheEnd, recordFields } from './records.js'
 
 // The bytes of a staged edit, and a stage key's uploads, are held back: nobody has accepted them yet. Such a file is
 // stored as private and temporary, so that all else treats it rightly, and `asked` says what it is to become.
@@ -24,14 +24,12 @@ export function madePrivate(options: FileOptions): FileOptions {
 
 /** Gives held files to the key whose commit links them. Another commit may have been first, and asked for less. */
 export function adoptFiles({ orm }: Tx, ids: string[], owner: string, isPrivate: boolean): Promise<FileRecord[]> {
-  const asked = (member: 'private' | 'temporary') =>
-    sql`coalesce((${files.asked} ->> ${member}::text)::boolean, ${files[member]})`
   return orm
     .update(files)
     .set({
       owner: sql`case when ${files.asked} is null then ${files.owner} else ${owner} end`,
-      private: sql`${asked('private')} or ${isPrivate}`,
-      temporary: asked('temporary'),
+      private: sql`${inTheEnd('private')} or ${isPrivate}`,
+      temporary: inTheEnd('temporary'),
       asked: null,
     })
     .where(sql`${files.id} = any(${sql.param(ids)}::text[])`)

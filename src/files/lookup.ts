@@ -4,7 +4,7 @@ import { fields } from '../db/raw.js'
 import { collections, files, links } from '../db/schema.js'
 import type { Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
-import { existsFor, type FileRef } from './records.js'
+import { existsFor, type FileRef, inTheEnd } from './records.js'
 
 /** What a collection needs to know of a file. */
 export interface FileFacts extends FileRef {
@@ -51,13 +51,13 @@ export function lockFilesForChange(tx: Tx, caller: Caller, ids: string[]): Promi
   return tx.sql<FileFacts[]>`${withIds(tx, caller, ids)} order by ${files.id} for update`
 }
 
-/** One file for each hash that has any, locked so that its bytes stay. A private one is preferred. */
+/** One file for each hash that has any, locked so that its bytes stay. One that is to stay private is preferred. */
 export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]): Promise<FileFacts[]> {
   if (!hashes.length) return []
   return tx.sql<FileFacts[]>`
     select found.* from unnest(${hashes}::text[]) as wanted(hash) cross join lateral (
       select ${facts} from ${files} where ${files.sha256} = hash and ${existsFor(caller)}
-      order by ${files.private} desc limit 1 for key share
+      order by ${inTheEnd('private')} desc limit 1 for key share
     ) found`
 }
 

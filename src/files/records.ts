@@ -114,14 +114,14 @@ export const fileRowBytes = (records: readonly Pick<FileRecord, 'name' | 'type'>
   records.reduce((sum, { name, type }) => sum + ROW_BYTES + rowBytes(name, type), 0)
 
 const theirs = ({ name }: Column): SQL => sql.raw(`excluded."${name}"`)
-const inTheEnd = (member: 'private' | 'temporary', joiner: SQL): SQL => {
-  const key = sql.raw(`'${member}'`)
-  return sql`(coalesce((${files.asked} ->> ${key})::boolean, ${files[member]})
-    ${joiner} coalesce((${theirs(files.asked)} ->> ${key})::boolean, ${theirs(files[member])}))`
-}
+
+/** What a file is once it is no longer held back. */
+export const inTheEnd = (member: 'private' | 'temporary', of = (column: Column): SQL => sql`${column}`): SQL =>
+  sql`coalesce((${of(files.asked)} ->> ${sql.raw(`'${member}'`)})::boolean, ${of(files[member])})`
+
 const areBothHeld = sql`(${files.asked} is not null and ${theirs(files.asked)} is not null)`
-const endPrivate = inTheEnd('private', sql`or`)
-const endTemporary = inTheEnd('temporary', sql`and`)
+const endPrivate = sql`(${inTheEnd('private')} or ${inTheEnd('private', theirs)})`
+const endTemporary = sql`(${inTheEnd('temporary')} and ${inTheEnd('temporary', theirs)})`
 
 /**
  * Two requests of one batch may both bring the same upload. It then gets the more careful of their options, and is held

@@ -1,5 +1,6 @@
 import t from 'tap'
 import { startApp } from '../support/app.js'
+import { pathOf, stage } from '../support/forms.js'
 import { form } from '../support/http.js'
 import { append, storedRows } from '../support/state.js'
 
@@ -10,13 +11,14 @@ const makeKey = async (json) => (await app.request('POST', '/keys', { json: { na
 const elsewhere = await app.collection()
 const owner = app.as((await makeKey({ access: 'write' })).key)
 
-/** A collection with one private file, and a batch, all made by a key that is not under test. */
+/** A collection with one private file, a batch and a staged edit, all made by a key that is not under test. */
 async function fixture() {
   const id = await app.collection()
   const { body: batch } = await owner.patch(id, form({ patch: [append('part:a')] }, { a: ['secret.txt', 'secret'] }), {
     query: '?private=true',
   })
-  return { id, batch: batch.id, file: batch.results[0].file, spareKey: await makeKey({ access: 'read' }) }
+  const staged = await stage(owner, id, [{ op: 'remove', path: '/0' }])
+  return { id, staged, batch: batch.id, file: batch.results[0].file, spareKey: await makeKey({ access: 'read' }) }
 }
 
 let current = await fixture()
@@ -36,6 +38,8 @@ const KINDS = {
   },
   outsider: async () => (await makeKey({ access: 'write', collections: [elsewhere] })).key,
   scopedRead: async ({ id }) => (await makeKey({ access: 'read', collections: [id] })).key,
+  stage: async ({ id }) => (await makeKey({ access: 'stage', collections: [id] })).key,
+  stageOutsider: async () => (await makeKey({ access: 'stage', collections: [elsewhere] })).key,
   scopedWrite: async ({ id }) => (await makeKey({ access: 'write', collections: [id] })).key,
   read: async () => (await makeKey({ access: 'read' })).key,
   write: async () => (await makeKey({ access: 'write' })).key,
@@ -46,14 +50,17 @@ const OK = 'ok'
 const keyed = (outsider, scopedRead, scopedWrite, read, write, admin = OK) => ({
   ...{ none: 401, wrong: 401, expired: 401, revoked: 401 },
   ...{ outsider, scopedRead, scopedWrite, read, write, admin },
+  // Where a row does not say otherwise, a stage key can do no more than read.
+  ...{ stage: scopedRead, stageOutsider: outsider },
 })
 const ANYONE = Object.fromEntries(Object.keys(KINDS).map((kind) => [kind, OK]))
 const ANY_KEY = keyed(OK, OK, OK, OK, OK)
 const READERS = keyed(404, OK, OK, OK, OK)
 const WRITERS = keyed(404, 403, OK, 403, OK)
-const UPLOADERS = keyed(OK, 403, OK, 403, OK)
+const STAGERS = { ...WRITERS, stage: OK }
+const UPLOADERS = { ...keyed(OK, 403, OK, 403, OK), stage: OK }
 const MANAGERS = keyed(404, 403, 403, 403, OK)
-const FILE_OWNER = keyed(404, 403, 403, 403, 403)
+const FILE_OWNER = { ...keyed(404, 403, 403, 403, 403), stageOutsider: 403 }
 const BATCH_OWNER = keyed(404, 404, 404, 404, 404)
 const ADMINS = keyed(403, 403, 403, 403, 403)
 
@@ -100,6 +107,10 @@ const WALK = {
   uploadLink: [WRITERS, at('/files/secret.txt'), raw],
   removeLink: [WRITERS, at('/files/secret.txt')],
   revert: [WRITERS, at('/revert'), json({ to: 0 })],
+  listStagedEdits: [WRITERS, at('/staged')],
+  getStagedEdit: [STAGERS, (f) => pathOf(f.staged)],
+  commitStagedEdit: [WRITERS, (f) => `${pathOf(f.staged)}/commit`],
+  discardStagedEdit: [WRITERS, (f) => pathOf(f.staged)],
   submitBatch: [WRITERS, '/batches', (f) => ({ json: [{ method: 'PUT', url: at('/files')(f), body: [] }] })],
   listBatches: [ANY_KEY, '/batches'],
   getBatch: [BATCH_OWNER, (f) => `/batches/${f.batch}`],
@@ -107,8 +118,17 @@ const WALK = {
   cancelBatch: [{ ...BATCH_OWNER, admin: 409 }, (f) => `/batches/${f.batch}/cancel`],
   createKey: [ADMINS, '/keys', json({ name: 'more', access: 'read' })],
   listKeys: [ADMINS, '/keys'],
+  getOwnKey: [ANY_KEY, '/keys/self'],
   revokeKey: [ADMINS, (f) => `/keys/${f.spareKey.id}`],
 }
+
+/** Routes that a parameter opens to other keys, or must not. */
+const VARIANTS = [
+  ['PATCH', 'stage=true', STAGERS, at('/files?stage=true'), json([{ op: 'remove', path: '/0' }])],
+  ['PATCH', 'stage=false', WRITERS, at('/files?stage=false'), json([])],
+  ['PATCH', 'dryRun=true', WRITERS, at('/files?dryRun=true'), json([])],
+  ['GET', 'staged=', STAGERS, (f) => at(`/files?expand=file&staged=${f.staged.id}`)(f)],
+].map(([method, query, ...row]) => ({ method, path: `/collections/{id}/files?${query}`, operationId: '', row }))
 
 const { body: spec } = await app.get('/openapi.json')
 const operations = Object.entries(spec.paths).flatMap(([path, item]) =>
@@ -129,18 +149,18 @@ async function outcomes(method, send) {
     const { status, text } = await send(app.as(keys[kind]), current)
     found[kind] = status < 300 ? OK : status
     if (kind !== 'admin' && text.includes(`${current.file.id}/delete/`)) found[kind] = 'saw a deletion URL'
-    if (kind === 'outsider' && status < 300 && [current.id, current.file.id].some((id) => text.includes(id)))
+    if (/outsider/i.test(kind) && status < 300 && [current.id, current.file.id].some((id) => text.includes(id)))
       found[kind] = 'saw too much'
     if (before && status >= 300 && before !== JSON.stringify(await storedRows(app))) found[kind] = 'refused, yet wrote'
     if (before && status < 300)
-      [current, keys] = [await fixture(), { ...keys, scopedRead: undefined, scopedWrite: undefined }]
+      [current, keys] = [await fixture(), { ...keys, scopedRead: undefined, stage: undefined, scopedWrite: undefined }]
   }
   return found
 }
 
 const NOT_JSON = /^(upload|download|transfer|getArchive|confirm|follow|submit)/
-for (const { method, path, operationId } of operations) {
-  const [expected, url, options = () => ({})] = WALK[operationId] ?? []
+for (const { method, path, operationId, row = WALK[operationId] } of [...operations, ...VARIANTS]) {
+  const [expected, url, options = () => ({})] = row ?? []
   const urlFor = (f) => (typeof url === 'string' ? url : url(f))
   t.test(`${method} ${path}`, async (t) => {
     t.strictSame(await outcomes(method, (client, f) => client.request(method, urlFor(f), options(f))), expected)

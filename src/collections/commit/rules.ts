@@ -169,13 +169,15 @@ class RulesJudge {
 }
 
 /** Every breach of the collection's rules, in the order of the operations. */
-export async function breachesOf(context: WriteContext, head: Head, plan: Plan, change: NetChange): Promise<Breach[]> {
+export async function breachesOf(context: WriteContext, head: Head, plan: Plan, change: NetChange, skipsFailures = false): Promise<Breach[]> {
   if (!head.rules) return []
   const judge = new RulesJudge(context, head.rules, plan)
   const novelties = await noveltiesIn(change)
   await judge.judgeLinks(novelties)
-  judge.judgeCount(head.count, change, novelties)
-  await judge.judgeSize(head.size, change, novelties)
+  // A link that will be left out takes no room, so the totals wait for the next round.
+  const mayGoOn = (): boolean => !skipsFailures || !judge.breaches.length
+  if (mayGoOn()) await judge.judgeSize(head.size, change, novelties)
+  if (mayGoOn()) judge.judgeCount(head.count, change, novelties)
   const last = plan.effects.length
   return judge.breaches.sort((a, b) => (a.operation ?? last) - (b.operation ?? last))
 }

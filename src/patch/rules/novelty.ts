@@ -19,15 +19,18 @@ const MOST_CANDIDATES = 64
 export async function noveltiesIn({ removed, written }: NetChange): Promise<Novelty[]> {
   const displaced = written.flatMap(({ before, link }) => (before && !equal(before.link, link) ? before : []))
   const byFile = groupBy([...removed, ...displaced].reverse(), ({ link }) => link.file)
+  // A link that keeps its file has none to pass on, whatever else of it changes.
+  const left = written.flatMap(({ before, link }) => (before && before.link.file !== link.file ? before : []))
+  const givenUp = groupBy([...removed, ...left], ({ link }) => link.file)
   const all = await mapPaced(written, ({ key, link, before, updated }): Novelty | undefined => {
     if (before && !updated) return undefined
     const candidates = byFile.get(link.file) ?? []
     const start = Math.max(0, candidates.length - MOST_CANDIDATES)
     const twin = candidates.slice(start).findLastIndex((row) => equal(row.link.meta, link.meta))
-    const [source] = candidates.splice(twin < 0 ? -1 : start + twin, 1)
-    const hasNewFile = !source && before?.link.file !== link.file
+    if (twin >= 0) candidates.splice(start + twin, 1)
+    const hasNewFile = before?.link.file !== link.file && !givenUp.get(link.file)?.pop()
     const hasNewMeta = twin < 0 && !(before && equal(before.link.meta, link.meta))
-    return { key, link, isNewLink: !before && !source, hasNewFile, hasNewMeta }
+    return { key, link, isNewLink: !before && hasNewFile, hasNewFile, hasNewMeta }
   })
   return all.filter((novelty) => novelty !== undefined)
 }

@@ -36,8 +36,8 @@ export type Rules = {
 export const RULE_NAMES = ['types', 'maxFileSize', 'minCount', 'maxCount', 'maxSize', 'private', 'meta'] as const
 export type RuleName = (typeof RULE_NAMES)[number]
 
-/** SVG is a program as much as a picture, so `image/*` does not stand for it. Both are in lower case. */
+/** SVG is a program as much as a picture, so `image/*` stands for no XML. Both are in lower case. */
 export function admitsType(pattern: string, type: string): boolean {
   if (pattern === type || pattern === '*/*') return true
-  return pattern.endsWith('/*') && type.startsWith(pattern.slice(0, -1)) && !type.startsWith('image/svg')
+  return pattern.endsWith('/*') && type.startsWith(pattern.slice(0, -1)) && !/^image\/(svg|.*\+xml$)/.test(type)
 }
