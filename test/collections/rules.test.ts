@@ -11,7 +11,8 @@ const ruled = async (rules, links = []) => setRules(app, await app.collection(li
 const remove = (name) => ({ op: 'remove', path: `/name=${name}` })
 const rename = (from, value) => ({ op: 'replace', path: `/name=${from}/name`, value })
 const link = (file, name, meta = {}) => ({ file: file.id, name, meta })
-const told = ({ body }) => body.violations?.map(({ index, rule, pointer }) => `${index ?? '-'} ${rule} ${pointer}`) ?? []
+const told = ({ body }) =>
+  body.violations?.map(({ index, rule, pointer }) => `${index ?? '-'} ${rule} ${pointer}`) ?? []
 
 t.test('every form of write is judged', async (t) => {
   const id = await app.collection([link(large, 'once')])
@@ -49,8 +50,14 @@ t.test('every form of write is judged', async (t) => {
 t.test('with continue-on-error, what breaks a rule is left out, and takes no room', async (t) => {
   const id = await ruled({ maxFileSize: 5, maxCount: 2 })
   const json = [link(large, 'a'), link(small, 'b'), 'nothing', link(small, 'c'), link(small, 'd')]
-  const { body } = await app.request('POST', `/collections/${id}/files`, { json, headers: { prefer: 'continue-on-error' } })
-  t.strictSame(body.results.map(({ status, error }) => error?.rule ?? status), ['maxFileSize', 201, 422, 201, 'maxCount'])
+  const { body } = await app.request('POST', `/collections/${id}/files`, {
+    json,
+    headers: { prefer: 'continue-on-error' },
+  })
+  t.strictSame(
+    body.results.map(({ status, error }) => error?.rule ?? status),
+    ['maxFileSize', 201, 422, 201, 'maxCount'],
+  )
   t.strictSame(names(await app.document(id)), ['b', 'c'])
 })
 
@@ -67,12 +74,25 @@ t.test('every breach is told at once, on the operation to blame', async (t) => {
     append(link(small, 'extra', good)),
   ]
   const answer = await refuses(t, app, 422, 'all', () => app.patch(id, patch))
-  const expected = ['1 maxFileSize /1/value/file', '1 meta /1/value/meta/caption', '3 meta /3/value', '4 maxFileSize /4/value', '5 maxCount /5']
+  const expected = [
+    '1 maxFileSize /1/value/file',
+    '1 meta /1/value/meta/caption',
+    '3 meta /3/value',
+    '4 maxFileSize /4/value',
+    '5 maxCount /5',
+  ]
   t.strictSame(told(answer), expected)
-  t.strictSame(answer.body.results.map(({ error }) => error?.rule ?? ''), ['', 'maxFileSize', '', 'meta', 'maxFileSize', 'maxCount'])
+  t.strictSame(
+    answer.body.results.map(({ error }) => error?.rule ?? ''),
+    ['', 'maxFileSize', '', 'meta', 'maxFileSize', 'maxCount'],
+  )
   t.has(answer.body.results[1], { status: 422, error: { code: 'rule_violated', pointer: '/1/value/file' } })
   await app.patch(id, [{ op: 'add', path: '/0', value: link(small, 'theirs', good) }])
-  t.strictSame(told(await app.patch(id, patch.slice(0, 5), { query: '?base=1' })).filter((line) => !/maxCount/.test(line)), expected.slice(0, 4), 'in a merge')
+  t.strictSame(
+    told(await app.patch(id, patch.slice(0, 5), { query: '?base=1' })).filter((line) => !/maxCount/.test(line)),
+    expected.slice(0, 4),
+    'in a merge',
+  )
 })
 
 t.test('only what a write changes in the final document is judged', async (t) => {
@@ -100,15 +120,40 @@ t.test('only what a write changes in the final document is judged', async (t) =>
     [{ maxSize: 14 }, [append(small.id)], ''],
     [{ maxSize: 13 }, [append(small.id)], 'maxSize'],
     [{ maxSize: 13 }, [rename('a', 'z'), append(link(small, 'a'))], 'maxSize'],
-    [{ maxSize: 13 }, [{ op: 'replace', path: '/0/file', value: large.id }, { op: 'add', path: '/1/meta/x', value: 1 }], 'maxSize'],
-    [{ maxSize: 13 }, [{ op: 'add', path: '/1/meta/x', value: 1 }, { op: 'add', path: '/0', value: link(large, 'z') }], 'maxSize'],
-    [{ maxFileSize: 5 }, [{ op: 'add', path: '/1/meta/x', value: 1 }, { op: 'add', path: '/0', value: link(large, 'z') }], 'maxFileSize'],
+    [
+      { maxSize: 13 },
+      [
+        { op: 'replace', path: '/0/file', value: large.id },
+        { op: 'add', path: '/1/meta/x', value: 1 },
+      ],
+      'maxSize',
+    ],
+    [
+      { maxSize: 13 },
+      [
+        { op: 'add', path: '/1/meta/x', value: 1 },
+        { op: 'add', path: '/0', value: link(large, 'z') },
+      ],
+      'maxSize',
+    ],
+    [
+      { maxFileSize: 5 },
+      [
+        { op: 'add', path: '/1/meta/x', value: 1 },
+        { op: 'add', path: '/0', value: link(large, 'z') },
+      ],
+      'maxFileSize',
+    ],
   ]
   const id = await app.collection([link(small, 'a'), link(large, 'b', { n: 1 })])
   for (const [rules, patch, broken] of cases) {
     await app.request('PUT', `/collections/${id}`, { json: { rules } })
     const { status, body } = await app.patch(id, patch, { query: '?dryRun=true' })
-    t.strictSame([status, body.violations?.map(({ rule }) => rule).join() ?? ''], [broken ? 422 : 200, broken], JSON.stringify([rules, patch]))
+    t.strictSame(
+      [status, body.violations?.map(({ rule }) => rule).join() ?? ''],
+      [broken ? 422 : 200, broken],
+      JSON.stringify([rules, patch]),
+    )
   }
 })
 
@@ -155,8 +200,15 @@ t.test('each keyword of meta', async (t) => {
   ]
   for (const [x, good, bad] of cases) {
     const id = await ruled({ meta: { properties: { x } } })
-    const { body } = await app.patch(id, [...good, ...bad].map((value, i) => append(link(small, `n${i}`, { x: value }))))
-    t.strictSame(body.violations.map(({ index }) => index), bad.map((_, i) => good.length + i), JSON.stringify(x))
+    const { body } = await app.patch(
+      id,
+      [...good, ...bad].map((value, i) => append(link(small, `n${i}`, { x: value }))),
+    )
+    t.strictSame(
+      body.violations.map(({ index }) => index),
+      bad.map((_, i) => good.length + i),
+      JSON.stringify(x),
+    )
   }
 })
 
@@ -177,7 +229,11 @@ t.test('rules that would be misunderstood are refused, by name', async (t) => {
     [{ meta: { title: '\0' } }, ''],
     [[], ''],
   ])
-    for (const [method, path] of [['POST', ''], ['PUT', `/${id}`], ['PATCH', `/${id}`]]) {
+    for (const [method, path] of [
+      ['POST', ''],
+      ['PUT', `/${id}`],
+      ['PATCH', `/${id}`],
+    ]) {
       const answer = await app.request(method, `/collections${path}`, { json: { rules } })
       isProblem(t, answer, 422, `${method} ${JSON.stringify(rules)}`)
       t.equal(answer.body.pointer, `/rules${pointer}`)
@@ -199,6 +255,10 @@ t.test('rules change only when a write names them', async (t) => {
     ['PUT', { rules: null }, null],
   ]) {
     const { body } = await app.request(method, path, { json })
-    t.strictSame([body.rules, (await app.request('PUT', path, { json: body })).body.rules], [rules, rules], `${method} ${JSON.stringify(json)}`)
+    t.strictSame(
+      [body.rules, (await app.request('PUT', path, { json: body })).body.rules],
+      [rules, rules],
+      `${method} ${JSON.stringify(json)}`,
+    )
   }
 })

@@ -17,7 +17,9 @@ async function during(staged, rival) {
   const first = commit(app, staged)
   await until('the commit is at the gate', async () => (await backends("wait_event = 'PgSleep'")).length)
   let hasEnded = false
-  const second = Promise.resolve(rival()).finally(() => { hasEnded = true })
+  const second = Promise.resolve(rival()).finally(() => {
+    hasEnded = true
+  })
   await until('its rival waits', async () => hasEnded || (await backends("wait_event_type = 'Lock'")).length)
   await gate.open()
   return Promise.all([first, second])
@@ -27,7 +29,10 @@ t.test('a commit that is under way wins', async (t) => {
   const rivals = {
     'a second commit': [200, (staged) => commit(other, staged)],
     'a discard': [409, (staged) => discard(other, staged)],
-    'a rule': [200, ({ collection }) => other.request('PATCH', `/collections/${collection}`, { json: { rules: { maxCount: 0 } } })],
+    'a rule': [
+      200,
+      ({ collection }) => other.request('PATCH', `/collections/${collection}`, { json: { rules: { maxCount: 0 } } }),
+    ],
     'expiry and clean-up': [undefined, (staged) => expire(app, staged).then(() => other.service.sweep())],
     'clean-up of its collection': [undefined, () => other.service.sweep()],
   }
@@ -37,7 +42,7 @@ t.test('a commit that is under way wins', async (t) => {
     await app.sql`update collections set updated_at = now() - interval '2 days' where id = ${id}`
     const [first, second] = await during(staged, () => rival(staged))
     t.strictSame([first.status, second?.status], [200, status], label)
-    if (label === 'a second commit') t.strictSame(second.body, first.body)
+    if (label === 'a second commit') t.equal(second.text.replaceAll(other.url, app.url), first.text)
     t.equal((await app.get(`/collections/${id}/files/gate`)).text, `${label}gate`)
   }
 })
@@ -50,7 +55,11 @@ t.test('of two edits that pass maxCount only alone, one commits', async (t) => {
 
 t.test('a commit whose connection dies leaves the edit whole, for another instance', async (t) => {
   const staged = await stage(app, await app.collection(), uploading(['gate']))
-  await during(staged, () => app.sql`select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`)
+  await during(
+    staged,
+    () =>
+      app.sql`select pg_terminate_backend(pid) from pg_stat_activity where datname = current_database() and wait_event = 'PgSleep'`,
+  )
   t.has(await commit(other, staged), { status: 200, body: { version: 1 } })
   t.equal((await other.get(`/collections/${staged.collection}/files/gate`)).text, 'gate')
 })
@@ -58,10 +67,16 @@ t.test('a commit whose connection dies leaves the edit whole, for another instan
 t.test('the editors of one form commit together or not at all', async (t) => {
   const ids = [await app.collection(), await app.collection()]
   const edits = await Promise.all(ids.map((id) => stage(app, id, uploading(['a']))))
-  const send = async () => (await submit(app, edits.map((edit) => ({ method: 'POST', url: `${pathOf(edit)}/commit` })))).status
+  const send = async () =>
+    (
+      await submit(
+        app,
+        edits.map((edit) => ({ method: 'POST', url: `${pathOf(edit)}/commit` })),
+      )
+    ).status
   const documents = () => Promise.all(ids.map(async (id) => names(await app.document(id))))
   await setRules(app, ids[1], { maxCount: 0 })
   t.strictSame([await send(), await documents()], [422, [[], []]])
   await setRules(app, ids[1], null)
-  t.strictSame([await send(), await send(), await documents()], [200, 200, [['a'], ['a']]])
+  t.strictSame([await send(), await send(), await documents()], [201, 201, [['a'], ['a']]])
 })

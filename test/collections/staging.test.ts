@@ -40,7 +40,10 @@ t.test('a browser stages, and a backend inspects and commits, once', async (t) =
 
   const { status, body: batch } = await commit(backend, staged)
   t.has([status, batch], [200, { status: 'committed', version: 2, results: [{ status: 201 }, {}, {}] }])
-  t.strictSame(await app.document(id), view.map(({ details, ...link }) => link))
+  t.strictSame(
+    await app.document(id),
+    view.map(({ details, ...link }) => link),
+  )
   t.has(batch.results[0].file, { id: view[1].file, private: false })
   t.match(batch.results[0].deleteUrl, /\/delete\//)
   t.equal((await nobody.get(batch.results[0].url)).text, 'fresh bytes')
@@ -62,10 +65,17 @@ t.test('what is committed is what was shown, for every kind of operation', async
     'a link': [{ op: 'replace', path: '/name=a', value: 'part:p' }],
     'a name': [{ op: 'add', path: '/name=z', value: 'part:p' }],
     'the document': [{ op: 'replace', path: '', value: ['part:p', { file: old.id, name: 'a' }] }],
-    'a copy': [append('part:p'), { op: 'copy', from: '/2', path: '/0' }, { op: 'replace', path: '/0/name', value: 'q' }],
+    'a copy': [
+      append('part:p'),
+      { op: 'copy', from: '/2', path: '/0' },
+      { op: 'replace', path: '/0/name', value: 'q' },
+    ],
     'a copied file': [append('part:p'), { op: 'copy', from: '/2/file', path: '/0/file' }, remove('p.txt')],
     'a file added and removed': [append('part:p'), remove('p.txt')],
-    'null in meta': [{ op: 'add', path: '/0/meta/x', value: null }, { op: 'move', from: '/0', path: '/-' }],
+    'null in meta': [
+      { op: 'add', path: '/0/meta/x', value: null },
+      { op: 'move', from: '/0', path: '/-' },
+    ],
   }
   for (const [label, patch] of Object.entries(cases))
     for (const merges of [false, true]) {
@@ -81,7 +91,9 @@ t.test('what is committed is what was shown, for every kind of operation', async
 
 t.test('a refusal keeps nothing when staging, and leaves the edit staged when committing', async (t) => {
   const { id, browser, backend } = await openForm(['a', 'b'])
-  await refuses(t, app, [409, 422], 'a bad patch', () => tryStage(browser, id, form({ patch: [append('part:p'), remove('z')] }, { p: ['p', 'p'] })))
+  await refuses(t, app, [409, 422], 'a bad patch', () =>
+    tryStage(browser, id, form({ patch: [append('part:p'), remove('z')] }, { p: ['p', 'p'] })),
+  )
   await refuses(t, app, [400, 404, 409, 422], 'a future base', () => tryStage(browser, id, [], '&base=9'))
   await refuses(t, app, [400, 403], 'stage twice', () => tryStage(browser, id, [remove('a')], '&stage=false'))
   t.has((await tryStage(browser, id, uploading(['p']), '&dryRun=true')).body, { status: 'checked' })
@@ -95,36 +107,52 @@ t.test('a refusal keeps nothing when staging, and leaves the edit staged when co
   await setRules(app, id, { meta: { additionalProperties: false } })
   await refuses(t, app, 422, 'a new rule', () => commit(backend, staged))
   const elsewhere = { ...staged, collection: await app.collection() }
-  for (const send of [app.get(pathOf(elsewhere)), app.get(viewOf(elsewhere)), commit(app, elsewhere), discard(app, elsewhere)])
+  for (const send of [
+    app.get(pathOf(elsewhere)),
+    app.get(viewOf(elsewhere)),
+    commit(app, elsewhere),
+    discard(app, elsewhere),
+  ])
     isProblem(t, await send, 404, 'under another collection')
   await app.request('PATCH', `/collections/${id}`, { json: { rules: null, requirePrecondition: true } })
   t.equal(await statusOf(commit(backend, staged)), 200, 'its base is its guard')
   t.equal(await statusOf(tryStage(browser, id, uploading(['p']))), 201)
 })
 
-t.test('the staged document, whole, filtered and in pages, is that of the same patch applied to its base', async (t) => {
-  const start = times(40, (i) => `${i % 2 ? 'x' : 'y'}/${i}`)
-  const step = fc.tuple(fc.constantFrom('add', 'remove', 'move', 'meta'), fc.nat(29), fc.nat(29))
-  const { id, browser } = await openForm(start)
-  await app.patch(id, [append({ file: old.id, name: 'x/later' }), remove('x/39')])
-  const patches = fc.sample(fc.array(step, { maxLength: 8, size: 'max' }), { seed: 3, numRuns: 8 })
-  for (const steps of patches) {
-    const patch = steps.map(([kind, a, b], i) => ({
-      add: { op: 'add', path: `/${a}`, value: { file: old.id, name: `x/new${i}` } },
-      remove: { op: 'remove', path: `/${a}` },
-      move: { op: 'move', from: `/${a}`, path: `/${b}` },
-      meta: { op: 'add', path: `/${a}/meta/n`, value: b },
-    })[kind])
-    const twin = await app.collection(linksTo(old, start))
-    await app.patch(twin, patch)
-    const staged = await stage(browser, id, patch, '&base=1')
-    for (const query of ['', '&prefix=x/', '&limit=13', '&prefix=y/&limit=9&expand=file']) {
-      const read = async (path) => (await pages(app, path)).map(({ body }) => body)
-      t.strictSame(await read(viewOf(staged, query)), await read(`/collections/${twin}/files?${query.slice(1)}`), query, { patch })
+t.test(
+  'the staged document, whole, filtered and in pages, is that of the same patch applied to its base',
+  async (t) => {
+    const start = times(40, (i) => `${i % 2 ? 'x' : 'y'}/${i}`)
+    const step = fc.tuple(fc.constantFrom('add', 'remove', 'move', 'meta'), fc.nat(29), fc.nat(29))
+    const { id, browser } = await openForm(start)
+    await app.patch(id, [append({ file: old.id, name: 'x/later' }), remove('x/39')])
+    const patches = fc.sample(fc.array(step, { maxLength: 8, size: 'max' }), { seed: 3, numRuns: 8 })
+    for (const steps of patches) {
+      const patch = steps.map(
+        ([kind, a, b], i) =>
+          ({
+            add: { op: 'add', path: `/${a}`, value: { file: old.id, name: `x/new${i}` } },
+            remove: { op: 'remove', path: `/${a}` },
+            move: { op: 'move', from: `/${a}`, path: `/${b}` },
+            meta: { op: 'add', path: `/${a}/meta/n`, value: b },
+          })[kind],
+      )
+      const twin = await app.collection(linksTo(old, start))
+      await app.patch(twin, patch)
+      const staged = await stage(browser, id, patch, '&base=1')
+      for (const query of ['', '&prefix=x/', '&limit=13', '&prefix=y/&limit=9&expand=file']) {
+        const read = async (path) => (await pages(app, path)).map(({ body }) => body)
+        t.strictSame(
+          await read(viewOf(staged, query)),
+          await read(`/collections/${twin}/files?${query.slice(1)}`),
+          query,
+          { patch },
+        )
+      }
     }
-  }
-  isProblem(t, await browser.get(viewOf(await stage(browser, id, []), '&version=1')), [400, 422])
-})
+    isProblem(t, await browser.get(viewOf(await stage(browser, id, []), '&version=1')), [400, 422])
+  },
+)
 
 t.test('who reaches the bytes, before and after', async (t) => {
   const { id, browser, backend } = await openForm()
@@ -137,10 +165,26 @@ t.test('who reaches the bytes, before and after', async (t) => {
       ['list', (await client.get('/files')).text.includes(file)],
       ['record', (await statusOf(client.get(`/files/${file}`))) === 200],
       ['bytes', (await statusOf(client.get(`/files/${file}/content`))) === 200],
-      ['hash', (await statusOf(tryStage(client, into, [append({ file: `sha256:${sha256('held')}`, name: 'h' })], '&dryRun=true'))) === 200],
+      [
+        'hash',
+        (await statusOf(
+          tryStage(client, into, [append({ file: `sha256:${sha256('held')}`, name: 'h' })], '&dryRun=true'),
+        )) === 200,
+      ],
       ['id', (await statusOf(tryStage(client, into, [append({ file, name: 'h' })], '&dryRun=true'))) === 200],
-    ].flatMap(([way, works]) => (works ? way : [])).join()
-  const everyone = () => Promise.all([[nobody, id], [other.browser, other.id], [reader, id], [renewed, id], [browser, id]].map(([client, into]) => reach(client, into)))
+    ]
+      .flatMap(([way, works]) => (works ? way : []))
+      .join()
+  const everyone = () =>
+    Promise.all(
+      [
+        [nobody, id],
+        [other.browser, other.id],
+        [reader, id],
+        [renewed, id],
+        [browser, id],
+      ].map(([client, into]) => reach(client, into)),
+    )
   const all = 'list,record,bytes,hash,id'
   t.strictSame(await everyone(), ['', '', '', 'id', all])
   isProblem(t, await reader.get(viewOf(staged)), 403)
@@ -160,7 +204,10 @@ t.test('a form that comes back under a new key sends nothing twice', async (t) =
   t.equal(await statusOf(discard(backend, first)), 204)
   await app.service.sweep()
   const { body } = await commit(backend, second)
-  t.strictSame(await Promise.all(body.results.map(async ({ url }) => (await nobody.get(url)).text)), ['again', 'loose.txt'])
+  t.strictSame(await Promise.all(body.results.map(async ({ url }) => (await nobody.get(url)).text)), [
+    'again',
+    'loose.txt',
+  ])
 })
 
 t.test('bytes end as private as the request or the rules asked', async (t) => {
@@ -182,7 +229,10 @@ t.test('bytes end as private as the request or the rules asked', async (t) => {
   const { id, browser } = await openForm()
   for (const round of [1, 2]) {
     const secret = `secret ${round}`
-    const uploads = [() => browser.upload('s', secret), () => app.request('POST', '/files?name=s&private=true', { body: secret })]
+    const uploads = [
+      () => browser.upload('s', secret),
+      () => app.request('POST', '/files?name=s&private=true', { body: secret }),
+    ]
     for (const upload of round === 1 ? uploads : uploads.reverse()) await upload()
     const { body } = await app.patch(id, [append({ file: `sha256:${sha256(secret)}`, name: secret })])
     t.equal(body.results[0].file.private, true, 'a held twin does not make private bytes public')
@@ -196,17 +246,33 @@ t.test('a stage key is shown no deletion URL', async (t) => {
   const { file } = staging.body.results[0].link
   const request = { method: 'PATCH', url: `/collections/${id}/files?stage=true`, body: [append({ file, name: 'q' })] }
   const reads = [pathOf(staging.body), viewOf(staging.body, '&expand=file'), '/files', `/files/${file}`, '/batches']
-  const look = () => Promise.all([...reads.flatMap((path) => [browser.get(path), browser.get(path, html)]), submit(browser, reads.slice(0, 4).map((url) => ({ method: 'GET', url })))])
+  const look = () =>
+    Promise.all([
+      ...reads.flatMap((path) => [browser.get(path), browser.get(path, html)]),
+      submit(
+        browser,
+        reads.slice(0, 4).map((url) => ({ method: 'GET', url })),
+      ),
+    ])
   const queued = await submitAsync(browser, [request])
   t.has(await awaitBatch(browser, queued.body.id), { status: 'committed', results: [{ status: 201 }] })
   const answers = [staging, await browser.get(queued.body.url), await submit(browser, [request]), ...(await look())]
   for (const headers of [{}, html, { accept: 'application/json' }])
-    for (const [method, path, body] of [['POST', '/files?name=a', 'a'], ['POST', '/files', form({}, { a: ['a', 'a'] })], ['PUT', '/a', 'a'], ['PUT', '/upload/a', 'a'], ['POST', '/', form({}, { a: ['a', 'a'] })]])
+    for (const [method, path, body] of [
+      ['POST', '/files?name=a', 'a'],
+      ['POST', '/files', form({}, { a: ['a', 'a'] })],
+      ['PUT', '/a', 'a'],
+      ['PUT', '/upload/a', 'a'],
+      ['POST', '/', form({}, { a: ['a', 'a'] })],
+    ])
       answers.push(await browser.request(method, path, { body, headers }))
   await commit(backend, staging.body)
   for (const { status, text, headers } of [...answers, ...(await look())]) {
     t.ok(status < 300, 'answered', { text })
-    t.notMatch(`${text} ${[...headers].filter(([name]) => !name.startsWith('access-control'))}`, /\/delete\/|url-delete|undefined/)
+    t.notMatch(
+      `${text} ${[...headers].filter(([name]) => !name.startsWith('access-control'))}`,
+      /\/delete\/|url-delete|undefined/,
+    )
   }
 })
 
@@ -215,21 +281,36 @@ t.test('an edit that expires, is discarded or loses its collection gives up its 
   const doomed = await app.collection()
   const labels = ['expired', 'discarded', 'waiting', 'committed', 'orphaned']
   const edits = []
-  for (const name of labels) edits.push(await (name === 'orphaned' ? stage(app, doomed, uploading([name])) : stage(browser, id, uploading([name]))))
+  for (const name of labels)
+    edits.push(
+      await (name === 'orphaned' ? stage(app, doomed, uploading([name])) : stage(browser, id, uploading([name]))),
+    )
   const [expired, discarded, waiting, committed] = edits
   await expire(app, expired)
   await discard(backend, discarded)
   await commit(backend, committed)
   await app.request('DELETE', `/collections/${doomed}`)
-  for (const [staged, status] of [[expired, 410], [discarded, 404]])
-    for (const send of [backend.get(staged.url), backend.get(viewOf(staged)), commit(backend, staged), discard(backend, staged)])
+  for (const [staged, status] of [
+    [expired, 410],
+    [discarded, 404],
+  ])
+    for (const send of [
+      backend.get(staged.url),
+      backend.get(viewOf(staged)),
+      commit(backend, staged),
+      discard(backend, staged),
+    ])
       isProblem(t, await send, status)
-  const listed = async (query) => (await pages(backend, `/collections/${id}/staged?${query}`)).flatMap(({ body }) => body.map(({ id }) => id))
+  const listed = async (query) =>
+    (await pages(backend, `/collections/${id}/staged?${query}`)).flatMap(({ body }) => body.map(({ id }) => id))
   t.strictSame([await listed('limit=1'), await listed('status=staged')], [[committed.id, waiting.id], [waiting.id]])
   await app.service.sweep()
   await app.service.sweep()
   const blobs = await storedBlobs(app)
-  t.strictSame(labels.filter((name) => blobs.includes(sha256(name))), ['waiting', 'committed'])
+  t.strictSame(
+    labels.filter((name) => blobs.includes(sha256(name))),
+    ['waiting', 'committed'],
+  )
   isProblem(t, await backend.get(expired.url), 404)
 })
 
@@ -244,7 +325,10 @@ t.test('an upload that is past its own time waits for the edit that links it', a
 
 t.test('staged bytes count against the key that sends them, once', async (t) => {
   const id = await app.collection()
-  const [browser, backend] = [await keyFor(app, 'stage', [id], { quota: 10 }), await keyFor(app, 'write', [id], { quota: 1 })]
+  const [browser, backend] = [
+    await keyFor(app, 'stage', [id], { quota: 10 }),
+    await keyFor(app, 'write', [id], { quota: 1 }),
+  ]
   const staged = await stage(browser, id, uploading(['sixsix']))
   isProblem(t, await tryStage(browser, id, uploading(['sixsix'])), [403, 413])
   t.equal(await statusOf(commit(backend, staged)), 200)
@@ -273,5 +357,7 @@ t.test('a temporary collection goes after a day, unless something commits', asyn
     t.equal(await statusOf(app.get(`/collections/${id}`)), isKept ? 200 : 404, label)
   }
   const { id } = await openForm(['a'])
-  await refuses(t, app, 422, 'one with links', () => app.request('PATCH', `/collections/${id}`, { json: { temporary: true } }))
+  await refuses(t, app, 422, 'one with links', () =>
+    app.request('PATCH', `/collections/${id}`, { json: { temporary: true } }),
+  )
 })

@@ -52,7 +52,10 @@ export async function accept(given: WriteContext, head: Head, edit: Edit): Promi
       : planMerge(context, head, attempt, edit.base))
     const { change, failures, conflicts, files } = planned
     if (change && !skipped.size) refuseUnusedParts(context.uploads, files.namedParts)
-    const breaches = change && head.rules && !edit.isDeletion ? await breachesOf(context, head, planned, change, edit.continuesOnError) : []
+    const breaches =
+      change && head.rules && !edit.isDeletion
+        ? await breachesOf(context, head, planned, change, edit.continuesOnError)
+        : []
     if (change && !breaches.length) return { ...planned, change, skipped }
 
     const itemOf = (operation: number): number => (live[operation] as number) - firstItem

@@ -169,7 +169,13 @@ class RulesJudge {
 }
 
 /** Every breach of the collection's rules, in the order of the operations. */
-export async function breachesOf(context: WriteContext, head: Head, plan: Plan, change: NetChange, skipsFailures = false): Promise<Breach[]> {
+export async function breachesOf(
+  context: WriteContext,
+  head: Head,
+  plan: Plan,
+  change: NetChange,
+  skipsFailures = false,
+): Promise<Breach[]> {
   if (!head.rules) return []
   const judge = new RulesJudge(context, head.rules, plan)
   const novelties = await noveltiesIn(change)
