@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises'
 import { type Static, Type } from '@sinclair/typebox'
 import { Value } from '@sinclair/typebox/value'
 import { currentLevel } from '../db/migrate.js'
-import { syncFolder } from '../storage/disk.js'
+import { syncFolder } from '../storage/disk-tools.js'
 import { drain, type Measure, measure } from './streams.js'
 
 // docs/backup.md describes this format. Later releases must go on reading it.

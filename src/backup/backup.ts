@@ -1,4 +1,6 @@
+import { getTableName, ne, sql as ormSql, type SQL } from 'drizzle-orm'
 import type { Database, Db } from '../db/connection.js'
+import { charges, claims, thumbnails, uploadParts, uploads } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
 import { BackupClaim, claimsOfJobs, neededHashes } from './backup-claim.js'
 import { BackupFolder, BLOB_LIST, blobFile, FORMAT, type Manifest, tableFile } from './backup-folder.js'
@@ -8,6 +10,13 @@ import { inParallel } from './streams.js'
 
 const SNAPSHOT_ATTEMPTS = 10
 
+/** Work in flight is left out, and so is what can be made again. */
+const WANTED = new Map([
+  [getTableName(claims), claimsOfJobs],
+  [getTableName(charges), ne(charges.kind, 'upload')],
+  ...[uploads, uploadParts, thumbnails].map((table) => [getTableName(table), ormSql`false`] as [string, SQL]),
+] as [string, SQL][])
+
 class MissingBytes extends Error {}
 
 async function copyTables(snapshot: Db, folder: BackupFolder): Promise<Omit<Manifest, 'blobBytes'>> {
@@ -16,7 +25,7 @@ async function copyTables(snapshot: Db, folder: BackupFolder): Promise<Omit<Mani
   const createdAt = new Date().toISOString()
   const tables: Manifest['tables'] = {}
   for (const table of tablesAt(migrationLevel)) {
-    const isWanted = table.name === 'claims' ? claimsOfJobs : sql`true`
+    const isWanted = WANTED.get(table.name) ?? sql`true`
     const rows = sql`select ${sql.unsafe(columnList(table))} from ${sql(table.name)} where ${isWanted}`
     tables[table.name] = await copyOut(snapshot, rows, folder, tableFile(table.name))
   }

@@ -88,6 +88,53 @@ export const files = pgTable(
   ],
 )
 
+/** Resumable uploads. Each becomes the file of its id. See files/resumable/. */
+export const uploads = pgTable(
+  'uploads',
+  {
+    id: bytewise('id').primaryKey(),
+    /** The key against whose quota it counts until it is finished. */
+    owner: bytewise('owner').notNull(),
+    length: whole('length'),
+    received: whole('received').notNull().default(0),
+    /** What its creation said of the file. */
+    wanted: json('wanted').$type<JsonObject>().notNull(),
+    /** The request that may add to it. */
+    holder: text('holder'),
+    /** A part that nothing is writing to, and that the next request may make longer. */
+    openPart: text('open_part'),
+    isFinished: boolean('is_finished').notNull().default(false),
+    expiresAt: time('expires_at').notNull(),
+  },
+  (table) => [index('uploads_by_expiry').on(table.expiresAt)],
+)
+
+export const uploadParts = pgTable(
+  'upload_parts',
+  {
+    upload: bytewise('upload')
+      .notNull()
+      .references(() => uploads.id, { onDelete: 'cascade' }),
+    firstByte: whole('first_byte').notNull(),
+    size: whole('size').notNull(),
+    name: text('name').notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.upload, table.firstByte] })],
+)
+
+/** With neither `bytes` nor `failure`, it is being made until `makingUntil`. See files/thumbnails/. */
+export const thumbnails = pgTable(
+  'thumbnails',
+  {
+    sha256: bytewise('sha256').notNull(),
+    size: text('size').notNull(),
+    bytes: integer('bytes'),
+    failure: text('failure'),
+    makingUntil: time('making_until').notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.sha256, table.size] })],
+)
+
 /** Bytes that an upload is about to use or that may be spare. See files/claims.ts. */
 export const claims = pgTable(
   'claims',

@@ -7,6 +7,7 @@ import { prepared } from '../db/prepared.js'
 import { bare, into } from '../db/raw.js'
 import { claims, files } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
+import { removeThumbnails } from './thumbnails/store.js'
 
 // Equal bytes are stored once, so removing them races with uploading them again. Each side commits a claim on the hash
 // and only then looks for the other's, so at least one of them sees the other and gives way. A claim outlives a lost
@@ -90,10 +91,9 @@ export async function sweepBytes(db: Db, storage: Storage): Promise<void> {
             select from ${claims} other where other.${claims.sha256} = ${claims.sha256}
               and not other.${claims.isRemoval} and other.${claims.expiresAt} > '-infinity'))`
     const spare = await db.orm.selectDistinct({ sha256: claims.sha256 }).from(claims).where(eq(claims.holder, holder))
-    await storage.remove(
-      spare.map(({ sha256 }) => sha256),
-      timeout,
-    )
+    const hashes = spare.map(({ sha256 }) => sha256)
+    await storage.remove(hashes, timeout)
+    await removeThumbnails(db, storage, hashes)
     await db.orm.delete(claims).where(eq(claims.holder, holder))
   }
 }

@@ -75,6 +75,18 @@ export class Intake {
     return { id, field: given.field, name, type: await fileType(given, head), size, sha256, head }
   }
 
+  /** For bytes whose hash is known, and which `stage` puts into storage's staging by a way of its own. */
+  async admit(
+    stage: (id: string) => Promise<void>,
+    known: Described & Pick<Upload, 'size' | 'sha256'> & { head: Buffer },
+  ): Promise<Upload> {
+    const { name, size, sha256, head } = known
+    const id = newId()
+    await stage(id)
+    this.staged.set(id, sha256)
+    return { id, field: '', name, type: await fileType(known, head), size, sha256, head }
+  }
+
   checkRoom(name: string, size: number, total = size): void {
     const { fileBytes } = this.settings.limits
     const { quota, used } = this.caller

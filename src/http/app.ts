@@ -21,6 +21,7 @@ import { registerConsole } from './plugins/console.js'
 import { registerCors } from './plugins/cors.js'
 import { registerOpenApi } from './plugins/openapi.js'
 import { createThrottle } from './plugins/rate-limit.js'
+import { registerTus } from './plugins/tus.js'
 import { METHODS, routerPath } from './route.js'
 import { routes } from './routes/index.js'
 
@@ -96,6 +97,7 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
   app.addHook('onRequest', async (request, reply) => void reply.header('x-request-id', request.id))
   app.addHook('onResponse', async (request, reply) => recordAnswer(resources, request, reply))
   app.decorateRequest('keyId', '')
+  registerTus(app, settings)
   await registerCors(app, settings)
   const throttle = await createThrottle(app, settings.requestsPerMinute)
   await registerOpenApi(app, settings)

@@ -58,7 +58,7 @@ export async function authenticate(
   if (route.access === 'public') return NOBODY
   if (route.access === 'optional') return (await keyIn(resources, headers)) ?? NOBODY
   const caller = await requireKey(resources, headers)
-  if ('write' in route && credentials(headers)?.isBasic)
+  if (route.method !== 'GET' && credentials(headers)?.isBasic)
     refuseForeignOrigin(headers, urls, resources.settings.corsOrigins)
   return caller
 }

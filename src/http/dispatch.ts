@@ -12,6 +12,7 @@ import { currentCaller } from '../keys/store.js'
 import type { Resources } from '../server/resources.js'
 import { asksToStage, authenticate, authorize } from './auth.js'
 import { formOf, readBody } from './input/body.js'
+import { bodyChunks } from './input/chunks.js'
 import { expiryOf } from './input/expiry.js'
 import { checkHeaders } from './input/header-rules.js'
 import { checkMethod } from './input/method.js'
@@ -46,7 +47,7 @@ async function open(resources: Resources, throttle: Throttle, route: Route, requ
     urls,
     caller,
     params: checkParams(route.params, params),
-    query: parseQuery(route.query, search, 'write' in route),
+    query: parseQuery(route.query, search, route.method !== 'GET'),
     form: formOf(route, request.raw),
     body: undefined,
     uploads: [],
@@ -123,6 +124,11 @@ export async function dispatch(
   const memory = new Budget(resources.memory.heap)
   const opening = { ...(await open(resources, throttle, route, reply.request)), db: resources.database.within(memory) }
   try {
+    if ('transfer' in route) {
+      const { settings } = resources
+      if (!settings.databaseUrl && ['POST', 'PATCH'].includes(route.method)) requireRoom(settings.dataDir)
+      return await route.transfer(opening, bodyChunks(reply.request.raw, reply.raw, settings.stallSeconds))
+    }
     return await ('read' in route ? memory.patiently(() => guardedRead(route, opening)) : write(route, opening, reply))
   } finally {
     // An answer holds its data until it has been sent, or its client has gone.

@@ -94,6 +94,8 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
   /** For the OpenAPI document; the route reads them itself. */
   headers?: TObject
   body?: BodySpec<Body>
+  /** For the OpenAPI document: the bodies that `transfer` takes. */
+  bytes?: Record<string, TSchema>
   responses: Record<number, ResponseSpec>
   /** Error statuses beyond those that any route of its kind can give. */
   problems?: number[]
@@ -105,6 +107,8 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
 
 type Handlers<Params, Query, Body> =
   | { read(call: Call<Params, Query, Body>): Promise<Answer> }
+  /** Reads the body itself, and makes its own transactions, so that what it has received outlasts a failure. */
+  | { transfer(call: Call<Params, Query, undefined>, chunks: AsyncIterable<Uint8Array>): Promise<Answer> }
   | {
       /** Runs in a transaction, which may be retried. */
       write(call: WriteCall<Params, Query, Body>): Promise<Answer>

@@ -1,5 +1,6 @@
 import { Problem } from '../common/problems.js'
 import type { FileRef } from '../files/records.js'
+import { mayHaveThumbnails, type ThumbnailSize } from '../files/thumbnails/sizes.js'
 import type { Caller } from '../keys/caller.js'
 import { type DeletePower, deletionToken } from '../keys/deletion-tokens.js'
 import { baseName, toValidName } from '../patch/names.js'
@@ -30,7 +31,7 @@ export class Urls {
     readonly base: string,
     /** Where the request went, if that is not the public address. */
     readonly origin: string,
-    private readonly resources: Pick<Resources, 'signer' | 'settings'>,
+    private readonly resources: Pick<Resources, 'signer' | 'settings' | 'thumbnailer'>,
   ) {}
 
   /** The path of a URL on this server. */
@@ -45,9 +46,27 @@ export class Urls {
     return `${this.base}/files/${id}`
   }
 
-  download({ id, name, private: isPrivate }: FileRef, signedAt?: number): string {
-    const shown = encodeURIComponent(baseName(toValidName(baseName(name), NAME_BYTES_IN_URL)))
-    return `${this.base}/files/${id}/content/${shown}${isPrivate ? `?signature=${this.signature(`file ${id}`, signedAt)}` : ''}`
+  download(file: FileRef, signedAt?: number): string {
+    const shown = encodeURIComponent(baseName(toValidName(baseName(file.name), NAME_BYTES_IN_URL)))
+    return `${this.base}/files/${file.id}/content/${shown}${this.signatureFor(file, signedAt)}`
+  }
+
+  thumbnails(
+    file: FileRef & Parameters<typeof mayHaveThumbnails>[0],
+    signedAt?: number,
+  ): Record<ThumbnailSize, string> | null {
+    if (!this.resources.thumbnailer || !mayHaveThumbnails(file)) return null
+    const query = this.signatureFor(file, signedAt)
+    const at = (size: ThumbnailSize): string => `${this.base}/files/${file.id}/thumbnail/${size}.webp${query}`
+    return { small: at('small'), medium: at('medium'), large: at('large') }
+  }
+
+  upload(id: string): string {
+    return `${this.base}/uploads/${id}`
+  }
+
+  private signatureFor({ id, private: isPrivate }: FileRef, signedAt?: number): string {
+    return isPrivate ? `?signature=${this.signature(`file ${id}`, signedAt)}` : ''
   }
 
   deletion(caller: Caller, file: FileRef, power: DeletePower): string {

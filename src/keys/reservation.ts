@@ -1,4 +1,4 @@
-import { and, eq, gt, sql } from 'drizzle-orm'
+import { and, eq, gt, type SQL, sql } from 'drizzle-orm'
 import { newId } from '../common/ids.js'
 import { Problem } from '../common/problems.js'
 import { type Repeater, repeat } from '../common/repeat.js'
@@ -8,6 +8,34 @@ import type { Caller } from './caller.js'
 import { keyLock, lockKey, quotaExceeded } from './quota.js'
 
 const RENEWALS_PER_LEASE = 4
+
+/** Makes `item` hold this much of the key's quota, or returns why it cannot. Its `twins` are items that start so. */
+export async function holdQuota(
+  tx: Tx,
+  caller: Caller,
+  { item, bytes, until }: { item: string; bytes: number; until: SQL | Date },
+  twins = item,
+): Promise<Problem | undefined> {
+  const key = await lockKey(tx, caller)
+  const [{ held, hasTwin }] = await tx.sql<[{ held: number; hasTwin: boolean | null }]>`
+    select coalesce(sum(${charges.bytes}), 0)::bigint as held, bool_or(starts_with(${charges.item}, ${twins})) as "hasTwin"
+    from ${charges}
+    where ${charges.owner} = ${key.id} and ${charges.kind} = 'upload' and ${charges.item} <> ${item}
+      and ${charges.expiresAt} > clock_timestamp()`
+  if (key.used + held + bytes > (key.quota as number)) {
+    if (!hasTwin) return quotaExceeded(key, held)
+    return new Problem('unavailable', 'An upload with this Idempotency-Key is still in progress. Try again shortly.')
+  }
+  const values = { bytes, expiresAt: until }
+  await tx.orm
+    .insert(charges)
+    .values({ owner: key.id, kind: 'upload', item, ...values })
+    .onConflictDoUpdate({ target: [charges.owner, charges.kind, charges.item], set: values })
+  return undefined
+}
+
+export const isHeldBy = (owner: string, item: string): SQL | undefined =>
+  and(eq(charges.owner, owner), eq(charges.kind, 'upload'), eq(charges.item, item))
 
 /** The part of a key's quota that one request's uploads hold until they commit. It lapses if the instance dies. */
 export class Reservation {
@@ -55,24 +83,9 @@ export class Reservation {
   private async reserve(tx: Tx, bytes: number): Promise<Problem | undefined> {
     // A crash that loses it also ends the request.
     tx.send(tx.sql`set local synchronous_commit = off`)
-    const key = await lockKey(tx, this.caller)
-    const [{ held, hasTwin }] = await tx.sql<[{ held: number; hasTwin: boolean | null }]>`
-      select coalesce(sum(${charges.bytes}), 0)::bigint as held,
-        bool_or(starts_with(${charges.item}, ${this.attempt})) as "hasTwin"
-      from ${charges}
-      where ${charges.owner} = ${key.id} and ${charges.kind} = 'upload' and ${charges.item} <> ${this.item}
-        and ${charges.expiresAt} > clock_timestamp()`
-    if (key.used + held + bytes > (key.quota as number)) {
-      await this.release(tx)
-      if (!hasTwin) return quotaExceeded(key, held)
-      return new Problem('unavailable', 'An upload with this Idempotency-Key is still in progress. Try again shortly.')
-    }
-    const values = { bytes, expiresAt: this.leaseEnd() }
-    await tx.orm
-      .insert(charges)
-      .values({ owner: key.id, kind: 'upload', item: this.item, ...values })
-      .onConflictDoUpdate({ target: [charges.owner, charges.kind, charges.item], set: values })
-    return undefined
+    const refusal = await holdQuota(tx, this.caller, { item: this.item, bytes, until: this.leaseEnd() }, this.attempt)
+    if (refusal) await this.release(tx)
+    return refusal
   }
 
   private leaseEnd() {
@@ -80,6 +93,6 @@ export class Reservation {
   }
 
   private isThis() {
-    return and(eq(charges.owner, this.caller.id), eq(charges.kind, 'upload'), eq(charges.item, this.item))
+    return isHeldBy(this.caller.id, this.item)
   }
 }

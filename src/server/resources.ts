@@ -1,5 +1,6 @@
 import type { MemoryPool } from '../common/memory.js'
 import type { Database } from '../db/connection.js'
+import type { Thumbnailer } from '../files/thumbnails/thumbnailer.js'
 import type { Signer } from '../keys/signer.js'
 import type { Storage } from '../storage/storage.js'
 import type { Metrics } from './metrics.js'
@@ -11,6 +12,8 @@ export interface Resources {
   database: Database
   storage: Storage
   signer: Signer
+  /** Absent without the image library. */
+  thumbnailer: Thumbnailer | undefined
   adminKey: string
   metrics: Metrics
   /** For data in the heap, and for the JSON bodies that are still arriving, which lie outside it. */

@@ -9,6 +9,7 @@ import { startEmbedded } from '../db/embedded.js'
 import { withoutQuery } from '../db/errors.js'
 import { leaseWatch, WATCH_MS } from '../db/lease.js'
 import { openDatabase } from '../db/open.js'
+import { Thumbnailer } from '../files/thumbnails/thumbnailer.js'
 import { buildApp } from '../http/app.js'
 import { startBatchWorkers } from '../http/batch/worker.js'
 import { loadAdminKey } from '../keys/admin-key.js'
@@ -83,6 +84,7 @@ export async function startService(settings: Settings): Promise<Service> {
       signer,
       storage,
       memory,
+      thumbnailer: await Thumbnailer.open(database, storage, settings),
       metrics: createMetrics(database, memory.heap),
       failingParts: readinessCheck(database, storage),
       adminKey: settings.adminKey ?? (await loadAdminKey(adminKeyFile)),

@@ -120,6 +120,13 @@ export function readSettings(env: Environment) {
     feedStallSeconds: integer('SHEAF_FEED_STALL_SECONDS', 15, 1, DAY),
     sweepSeconds: integer('SHEAF_SWEEP_SECONDS', 10, 1, DAY),
     batchAttempts: integer('SHEAF_BATCH_ATTEMPTS', 5, 1, 1000),
+    cacheSeconds: integer('SHEAF_CACHE_SECONDS', 0, 0, TEN_YEARS),
+    thumbnails: {
+      atOnce: integer('SHEAF_THUMBNAILS_AT_ONCE', 2, 0, 64),
+      seconds: integer('SHEAF_THUMBNAIL_SECONDS', 10, 1, 3600),
+      pixels: integer('SHEAF_MAX_IMAGE_PIXELS', 100_000_000),
+      sourceBytes: integer('SHEAF_MAX_IMAGE_BYTES', 128 * MiB, 1, 2 * GiB),
+    },
     memory: {
       totalBytes: memoryBytes,
       requestBytes: integer('SHEAF_MAX_REQUEST_MEMORY_BYTES', memoryBytes, MiB),

@@ -4,6 +4,7 @@ import { deleteExpiredStagedEdits } from '../collections/staging/removal.js'
 import { deleteTemporaryCollections } from '../collections/temporary.js'
 import { sweepBytes } from '../files/claims.js'
 import { deleteExpiredFiles } from '../files/expiry.js'
+import { deleteExpiredUploads, removeSpareParts } from '../files/resumable/clean-up.js'
 import { collectTemporaryFiles } from '../files/temporary.js'
 import { deleteExpiredRecords } from '../keys/idempotency.js'
 import { deleteExpiredCharges } from '../keys/quota.js'
@@ -27,6 +28,8 @@ export async function sweep(
     () => deleteExpiredStagedEdits(database),
     () => collectTemporaryFiles(database, retention),
     () => sweepBytes(database, storage),
+    () => deleteExpiredUploads(database, storage),
+    async () => staging && removeSpareParts(database, storage),
     async () => staging && storage.discardOlderThan(new Date(Date.now() - retention.uploads * 1000)),
   ]
   const errors: unknown[] = []

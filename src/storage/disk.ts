@@ -3,40 +3,24 @@ import { mkdir, open, readdir, readFile, rename, stat, unlink } from 'node:fs/pr
 import { dirname, join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import pLimit from 'p-limit'
 import { newId } from '../common/ids.js'
+import { DiskDerived } from './disk-derived.js'
+import { DiskParts } from './disk-parts.js'
+import { forEach, syncFolder, unlessMissing } from './disk-tools.js'
 import { type ByteRange, STAMP_FILE, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
-const AT_ONCE = 16
 const BLOB_FOLDERS = Array.from({ length: 256 }, (_, byte) => join('blobs', byte.toString(16).padStart(2, '0')))
-
-async function unlessMissing<T>(pending: Promise<T>): Promise<T | undefined> {
-  try {
-    return await pending
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined
-    throw storageProblem(error)
-  }
-}
-
-/** Waits for every item even when one fails, so that no work outlives the call. */
-async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<unknown>): Promise<void> {
-  const limit = pLimit(AT_ONCE)
-  const outcomes = await Promise.allSettled([...items].map((item) => limit(work, item)))
-  for (const outcome of outcomes) if (outcome.status === 'rejected') throw storageProblem(outcome.reason)
-}
-
-/** A rename is durable only once its folder is synced. */
-export async function syncFolder(path: string): Promise<void> {
-  if (process.platform === 'win32') return
-  const folder = await open(path, 'r')
-  await folder.sync().finally(() => folder.close())
-}
 
 /** Keeps bytes at `blobs/<first two digits>/<sha256>`. */
 export class DiskStorage implements Storage {
-  constructor(private readonly root: string) {}
+  readonly parts: DiskParts
+  readonly derived: DiskDerived
+
+  constructor(private readonly root: string) {
+    this.parts = new DiskParts(root)
+    this.derived = new DiskDerived(root)
+  }
 
   get name(): string {
     return this.root
@@ -45,7 +29,9 @@ export class DiskStorage implements Storage {
   async prepare(): Promise<void> {
     const { root } = this
     await Promise.all(
-      ['staging', ...BLOB_FOLDERS].map((path) => mkdir(join(root, path), { recursive: true, mode: 0o700 })),
+      ['staging', 'uploads', 'thumbnails', ...BLOB_FOLDERS].map((path) =>
+        mkdir(join(root, path), { recursive: true, mode: 0o700 }),
+      ),
     )
     await Promise.all([join(root, 'blobs'), root].map(syncFolder))
   }

@@ -26,8 +26,18 @@ export function guarded(db: Db, storage: Storage, paired: PairingRecord, isBucke
     seenAt = performance.now()
   }
 
+  const { parts } = storage
   return {
     name: storage.name,
+    parts: {
+      canGrow: parts.canGrow,
+      write: (...where) => requireOwn(useMs).then(() => parts.write(...where)),
+      read: (...which) => parts.read(...which),
+      stage: (...which) => parts.stage(...which),
+      list: () => parts.list(),
+      remove: (upload) => requireOwn().then(() => parts.remove(upload)),
+    },
+    derived: storage.derived,
     prepare: () => storage.prepare(),
     readStamp: () => storage.readStamp(),
     writeStamp: (stamp) => storage.writeStamp(stamp),

@@ -1,5 +1,13 @@
 import { Readable } from 'node:stream'
-import { GetObjectCommand, S3Client, type S3ServiceException } from '@aws-sdk/client-s3'
+import {
+  type _Object,
+  DeleteObjectCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  S3Client,
+  type S3ServiceException,
+} from '@aws-sdk/client-s3'
 import pLimit from 'p-limit'
 import { Problem } from '../common/problems.js'
 import type { S3Settings } from './location.js'
@@ -122,5 +130,25 @@ export class Bucket {
   private failed(error: unknown): Problem {
     if (!isMissing(error)) this.failures++
     return s3Problem(error)
+  }
+
+  async put(Key: string, Body: Uint8Array): Promise<void> {
+    const put = new PutObjectCommand({ Bucket: this.name, Key, Body })
+    await this.ask((s3, options) => s3.send(put, options), { bytes: Body.length })
+  }
+
+  async delete(Key: string, signal?: AbortSignal): Promise<void> {
+    const command = new DeleteObjectCommand({ Bucket: this.name, Key })
+    await this.ask((s3, options) => s3.send(command, options), { signal }).catch(unlessMissing)
+  }
+
+  async *objects(Prefix: string): AsyncGenerator<_Object> {
+    let ContinuationToken: string | undefined
+    do {
+      const list = new ListObjectsV2Command({ Bucket: this.name, Prefix, ContinuationToken })
+      const page = await this.ask((s3, options) => s3.send(list, options))
+      yield* page.Contents ?? []
+      ContinuationToken = page.NextContinuationToken
+    } while (ContinuationToken)
   }
 }

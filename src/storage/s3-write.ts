@@ -3,7 +3,6 @@ import {
   type CompletedPart,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
-  PutObjectCommand,
   UploadPartCommand,
 } from '@aws-sdk/client-s3'
 import { type Bucket, causeOf, MiB, unlessMissing } from './s3-bucket.js'
@@ -98,8 +97,7 @@ export async function putStream(
   try {
     let Body = await take(partBytes)
     if (Body.length < partBytes) {
-      const put = new PutObjectCommand({ Bucket: bucket.name, Key, Body })
-      await bucket.ask((s3, options) => s3.send(put, options), { bytes: Body.length })
+      await bucket.put(Key, Body)
       return Body.length
     }
     let size = 0

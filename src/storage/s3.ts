@@ -1,23 +1,20 @@
 import type { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
-import {
-  type _Object,
-  DeleteObjectCommand,
-  HeadObjectCommand,
-  ListMultipartUploadsCommand,
-  ListObjectsV2Command,
-  PutObjectCommand,
-} from '@aws-sdk/client-s3'
+import { HeadObjectCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import type { S3Settings } from './location.js'
 import { Bucket, mapUntilFailure, s3Problem, unlessMissing } from './s3-bucket.js'
 import { Health, startFailure } from './s3-checks.js'
 import { COPY_PART_BYTES, copyObject } from './s3-copy.js'
+import { S3Derived } from './s3-derived.js'
+import { S3Parts } from './s3-parts.js'
 import { abortUpload, partBytesFor, putStream, undoAfter } from './s3-write.js'
-import { type ByteRange, STAMP_FILE, type Storage, type Writing } from './storage.js'
+import { type ByteRange, type Derived, type Parts, STAMP_FILE, type Storage, type Writing } from './storage.js'
 
 /** Keeps bytes at `<prefix>/blobs/<first two digits>/<sha256>`, as the disk does. */
 export class S3Storage implements Storage {
   readonly name: string
+  readonly parts: Parts
+  readonly derived: Derived
   /** Of what this instance has staged. It saves a request for each file. */
   private readonly sizes = new Map<string, number>()
   private readonly staging: string
@@ -34,13 +31,15 @@ export class S3Storage implements Storage {
     this.stampKey = prefix + STAMP_FILE
     this.staging = `${prefix}staging/`
     this.blobs = `${prefix}blobs/`
+    this.parts = new S3Parts(bucket, prefix)
+    this.derived = new S3Derived(bucket, prefix)
     this.health = new Health(bucket, this.staging)
   }
 
   static async open(settings: S3Settings, writing?: Writing): Promise<S3Storage> {
     const storage = new S3Storage(new Bucket(settings), settings.prefix, partBytesFor(writing?.fileBytes ?? 0))
     try {
-      await storage.objects(storage.staging).next()
+      await storage.bucket.objects(storage.staging).next()
       if (writing) await storage.health.requireRights()
       return storage
     } catch (error) {
@@ -56,8 +55,7 @@ export class S3Storage implements Storage {
   }
 
   async writeStamp(stamp: string): Promise<void> {
-    const put = new PutObjectCommand({ Bucket: this.bucket.name, Key: this.stampKey, Body: Buffer.from(`${stamp}\n`) })
-    await this.bucket.ask((s3, options) => s3.send(put, options))
+    await this.bucket.put(this.stampKey, Buffer.from(`${stamp}\n`))
   }
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
@@ -83,12 +81,12 @@ export class S3Storage implements Storage {
 
   async discard(ids: readonly string[]): Promise<void> {
     for (const id of ids) this.sizes.delete(id)
-    await mapUntilFailure(ids, (id) => this.delete(this.staging + id))
+    await mapUntilFailure(ids, (id) => this.bucket.delete(this.staging + id))
   }
 
   async discardOlderThan(time: Date): Promise<void> {
     const old: string[] = []
-    for await (const { Key, LastModified } of this.objects(this.staging))
+    for await (const { Key, LastModified } of this.bucket.objects(this.staging))
       if (Key && LastModified && LastModified < time) old.push(Key.slice(this.staging.length))
     await this.discard(old)
     for (const prefix of [this.staging, this.blobs]) await this.abortUploadsOlderThan(time, prefix)
@@ -99,14 +97,14 @@ export class S3Storage implements Storage {
   }
 
   async *list(): AsyncGenerator<string> {
-    for await (const { Key = '' } of this.objects(this.blobs)) {
+    for await (const { Key = '' } of this.bucket.objects(this.blobs)) {
       const sha256 = Key.slice(-64)
       if (Key === this.keptKey(sha256)) yield sha256
     }
   }
 
   async remove(hashes: readonly string[], signal: AbortSignal): Promise<void> {
-    await mapUntilFailure(hashes, (sha256) => this.delete(this.keptKey(sha256), signal))
+    await mapUntilFailure(hashes, (sha256) => this.bucket.delete(this.keptKey(sha256), signal))
   }
 
   probe(): Promise<void> {
@@ -124,21 +122,6 @@ export class S3Storage implements Storage {
   private async sizeOf(Key: string): Promise<number> {
     const head = new HeadObjectCommand({ Bucket: this.bucket.name, Key })
     return (await this.bucket.ask((s3, options) => s3.send(head, options))).ContentLength ?? 0
-  }
-
-  private async delete(Key: string, signal?: AbortSignal): Promise<void> {
-    const command = new DeleteObjectCommand({ Bucket: this.bucket.name, Key })
-    await this.bucket.ask((s3, options) => s3.send(command, options), { signal }).catch(unlessMissing)
-  }
-
-  private async *objects(Prefix: string): AsyncGenerator<_Object> {
-    let ContinuationToken: string | undefined
-    do {
-      const list = new ListObjectsV2Command({ Bucket: this.bucket.name, Prefix, ContinuationToken })
-      const page = await this.bucket.ask((s3, options) => s3.send(list, options))
-      yield* page.Contents ?? []
-      ContinuationToken = page.NextContinuationToken
-    } while (ContinuationToken)
   }
 
   /** An unfinished upload is in no listing of objects, but its parts take room. */

@@ -37,9 +37,34 @@ export interface Storage {
   list(): AsyncIterable<string>
   /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */
   remove(hashes: readonly string[], signal: AbortSignal): Promise<void>
+  readonly parts: Parts
+  readonly derived: Derived
   /** Fails if storage does not work. Where requests cost money, a recent answer may stand. */
   probe(): Promise<void>
   close(): Promise<void>
+}
+
+/** The bytes of resumable uploads, at `uploads/<upload>/<part>`. */
+export interface Parts {
+  /** Whether a part can be made longer. If not, `write` is only given a new part, at 0. */
+  readonly canGrow: boolean
+  /** When this resolves, the bytes survive a crash. */
+  write(upload: string, part: string, at: number, chunks: Uint8Array[]): Promise<void>
+  /** Its first `size` bytes. */
+  read(upload: string, part: string, size: number): Promise<Readable | undefined>
+  /** Stages those bytes under `id` without reading them. The part stays, and must not be written again. */
+  stage(upload: string, part: string, size: number, id: string): Promise<void>
+  /** The uploads that have any. */
+  list(): AsyncIterable<string>
+  remove(upload: string): Promise<void>
+}
+
+/** Small things that can be made again, at `thumbnails/<first two characters>/<name>`. */
+export interface Derived {
+  /** Replaces it whole. */
+  write(name: string, bytes: Uint8Array): Promise<void>
+  read(name: string): Promise<Readable | undefined>
+  remove(names: readonly string[]): Promise<void>
 }
 
 /** What storage is opened for, if not only to be read. */

@@ -8,7 +8,7 @@ import { Problem, STATUS_OF } from '../../common/problems.js'
 import { type Db, savepoint, type Tx } from '../../db/connection.js'
 import { guardedRead, preconditionIn } from '../input/preconditions.js'
 import { problemDocument } from '../output/errors.js'
-import type { Answer, Call } from '../route.js'
+import type { Answer, Call, WriteRoute } from '../route.js'
 import { runWrite } from '../run-write.js'
 import type { Step } from './router.js'
 
@@ -123,7 +123,9 @@ export class BatchRun {
     const headers = { ...given.headers, 'max-days': days, 'max-downloads': downloads }
     const call = { ...this.shared, ...given, headers, db, isNested: true }
     const answer =
-      'read' in route ? await guardedRead(route, call) : await runWrite(route, { claim: '', ...call, db: db as Tx })
+      'read' in route
+        ? await guardedRead(route, call)
+        : await runWrite(route as WriteRoute, { claim: '', ...call, db: db as Tx })
     const text = await this.textOf(answer, 'read' in route)
     // Only its answer outlives a request.
     giveBack()

@@ -57,9 +57,16 @@ export function refuseStrayEdit(name: string, start: string, isFile = false): vo
   throw new Problem('invalid_multipart', detail)
 }
 
+const isDigestField = (name: string): boolean =>
+  /^(file|content)?(checksum|digest|md5|sha(1|256|512))(sum|hash)?$/.test(plainName(name))
+
+export function sha256In([name, value]: Field): string | undefined {
+  return isDigestField(name) ? /^(?:sha-?256[:=])?([0-9a-f]{64})$/i.exec(value)?.[1]?.toLowerCase() : undefined
+}
+
 function checkDigest([name, value]: Field, uploads: readonly Upload[]): void {
-  if (!/^(file|content)?(checksum|digest|md5|sha(1|256|512))(sum|hash)?$/.test(plainName(name))) return
-  const sha256 = /^(?:sha-?256[:=])?([0-9a-f]{64})$/i.exec(value)?.[1]?.toLowerCase()
+  if (!isDigestField(name)) return
+  const sha256 = sha256In([name, value])
   if (sha256 && !uploads.some((upload) => upload.sha256 === sha256))
     throw new Problem('digest_mismatch', `No file has the SHA-256 in the field ${quote(name)}. Nothing was stored.`)
   if (!sha256 && /^([\w-]+[:=])?:?[\w+/-]{22,}={0,2}:?$/.test(value))

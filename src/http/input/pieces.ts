@@ -11,7 +11,7 @@ const SIZE = new RegExp(`^${PREFIX}total(?:file)?size$`)
 export const plainName = (name: string): string => name.toLowerCase().replace(/[^a-z0-9]/g, '')
 
 export function onlyAPiece(sign: string): Problem {
-  const detail = `${sign} says that this is not the whole file, and Sheaf does not join pieces. Send the file in one request, with chunking and resuming turned off. Nothing was saved.`
+  const detail = `${sign} says that this is not the whole file, and this route does not join pieces. Send it in one request, or in pieces with a tus client at /uploads. Nothing was saved.`
   return new Problem('partial_upload', detail)
 }
 

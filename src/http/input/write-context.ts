@@ -8,13 +8,14 @@ import { expiryOf } from './expiry.js'
 export function fileOptions(
   { caller, query, headers, uploads, resources }: Call<unknown>,
   temporaryByDefault: boolean,
+  hasBytes = uploads.length > 0,
 ): FileOptions {
   const isStageKey = caller.access === 'stage'
   const options = {
     owner: caller.id,
     private: (query.private as boolean | undefined) ?? resources.settings.privateFiles,
     temporary: isStageKey || ((query.temporary as boolean | undefined) ?? temporaryByDefault),
-    ...expiryOf(uploads.length ? headers : {}),
+    ...expiryOf(hasBytes ? headers : {}),
   }
   return isStageKey || query.stage ? heldBack(options) : options
 }

@@ -5,6 +5,7 @@ import { countDownload, DAY_MS } from '../../files/expiry.js'
 import { type FileRecord, getFile } from '../../files/records.js'
 import { ROOT } from '../../keys/caller.js'
 import { baseName } from '../../patch/names.js'
+import type { Settings } from '../../server/settings.js'
 import type { ByteRange } from '../../storage/storage.js'
 import { checkPreconditions, type Validators } from '../input/preconditions.js'
 import type { Answer, Call } from '../route.js'
@@ -62,17 +63,25 @@ function remainingHeaders({ expiresAt, remainingDownloads }: FileRecord): Record
   }
 }
 
+/** So that a deleted file is gone from caches too. */
+const REVALIDATED = 'private, no-cache, no-transform'
+
+/** For a URL that names a file by its id, and so always the same bytes. */
+export function cachingOf(file: FileRecord, { cacheSeconds }: Settings): string {
+  const isLasting = !file.private && file.expiresAt === null && file.remainingDownloads === null
+  return cacheSeconds && isLasting ? `public, max-age=${cacheSeconds}, no-transform` : REVALIDATED
+}
+
 /** Answers with a file's bytes, or the range of them that was asked for. */
 export async function download(
   call: Call<unknown>,
   file: FileRecord,
   state: Validators,
-  name = file.name,
+  { name = file.name, caching = REVALIDATED } = {},
 ): Promise<Answer> {
   const { size, sha256 } = file
   const etag = `"${sha256}"`
-  // Revalidated every time, so that a deleted file is gone from caches too.
-  const validators = { etag, 'cache-control': 'private, no-cache, no-transform' }
+  const validators = { etag, 'cache-control': caching }
   if (checkPreconditions(call, { ...state, cacheTag: sha256 })) return { status: 304, headers: validators }
   const range = requestedRange(call, size, etag)
   const headers = {

@@ -38,6 +38,7 @@ export function presentFile(viewer: Viewer, file: FileRecord): FileJson {
     temporary,
     expiresAt,
     remainingDownloads,
+    thumbnails: viewer.urls.thumbnails(file, viewer.signedAt),
     ...urls,
   }
 }

@@ -7,6 +7,8 @@ const READABLE = [
   'ETag, Location, Content-Location, Link, Retry-After, Content-Range, Content-Disposition, Accept-Ranges',
   'Preference-Applied, Idempotent-Replayed, X-Collection-Version, X-Request-Id, X-Remaining-Days, X-Remaining-Downloads',
   'X-Url-Delete, X-Url-Delete-Truncated',
+  'Tus-Resumable, Tus-Version, Tus-Extension, Tus-Max-Size',
+  'Upload-Offset, Upload-Length, Upload-Defer-Length, Upload-Metadata, Upload-Expires',
 ]
 /** More than this never fit the budget for headers. */
 const MOST_DELETE_HEADERS = 32

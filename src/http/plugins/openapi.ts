@@ -101,7 +101,7 @@ function schemaOf(route: Route): FastifySchema {
     params,
     querystring: query && Type.Object(query.properties),
     headers: isRepeatable(route) ? Type.Object({ ...headers?.properties, 'Idempotency-Key': IdempotencyKey }) : headers,
-    body: body && requestBody(body),
+    body: route.bytes ? { content: contentOf(route.bytes) } : body && requestBody(body),
     response: Object.fromEntries(Object.entries(responses).map(([status, spec]) => [status, response(spec)])),
   }
 }

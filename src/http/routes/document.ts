@@ -48,7 +48,16 @@ async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], vie
     ? await findFiles(db, { ...caller, stagedIn: view.stagedIn }, [...new Set(rows.map(({ link }) => link.file))])
     : []
   const details = new Map(
-    found.map((file) => [file.id, { size: file.size, type: file.type, sha256: file.sha256, url: urls.download(file) }]),
+    found.map((file) => [
+      file.id,
+      {
+        size: file.size,
+        type: file.type,
+        sha256: file.sha256,
+        url: urls.download(file),
+        thumbnails: urls.thumbnails(file),
+      },
+    ]),
   )
   const shown = (link: Link): LinkViewJson => ({
     ...(view.isLinkedData && { '@context': CONTEXT, '@id': urls.file(link.file) }),

@@ -1,9 +1,9 @@
 import { Type } from '@sinclair/typebox'
-import { getFile } from '../../files/records.js'
+import { type FileRecord, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { unauthorized } from '../auth.js'
-import { download } from '../output/download.js'
-import { type Route, route } from '../route.js'
+import { cachingOf, download } from '../output/download.js'
+import { type Call, type Route, route } from '../route.js'
 import { Bytes, optional, text } from '../schemas/common.js'
 import { FileParams } from '../schemas/file.js'
 import { fileValidators } from './validators.js'
@@ -29,6 +29,23 @@ export const downloadDescription = {
   problems: [416],
 }
 
+export const SignatureQuery = Type.Object({ signature: optional(text("From a private file's `url`.")) })
+
+/** Whoever knows its id may download a file that is not private. */
+export async function downloadable({
+  db,
+  caller,
+  params,
+  query,
+  headers,
+  urls,
+}: Call<{ id: string }, { signature?: string }>): Promise<FileRecord> {
+  const file = await getFile(db, ROOT, params.id)
+  if (!file.private || urls.isSigned(`file ${file.id}`, query.signature)) return file
+  if (caller === NOBODY) throw unauthorized(headers, query.signature)
+  return getFile(db, caller, file.id)
+}
+
 const downloadFile = route({
   method: 'GET',
   url: '/files/:id/content',
@@ -36,17 +53,12 @@ const downloadFile = route({
   tag: 'Files',
   summary: "Download a file's bytes",
   access: 'optional',
-  query: Type.Object({ signature: optional(text("From a private file's `url`.")) }),
+  query: SignatureQuery,
   params: FileParams,
   ...downloadDescription,
   async read(call) {
-    const { db, caller, params, query, urls } = call
-    // Whoever knows its id may download a file that is not private.
-    const file = await getFile(db, ROOT, params.id)
-    if (!file.private || urls.isSigned(`file ${file.id}`, query.signature))
-      return download(call, file, fileValidators(file))
-    if (caller === NOBODY) throw unauthorized(call.headers, query.signature)
-    return download(call, await getFile(db, caller, file.id), fileValidators(file))
+    const file = await downloadable(call)
+    return download(call, file, fileValidators(file), { caching: cachingOf(file, call.resources.settings) })
   },
 })
 

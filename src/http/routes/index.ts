@@ -15,12 +15,15 @@ import { patchRoutes } from './patch.js'
 import { stagedRoutes } from './staged.js'
 import { statusRoutes } from './status.js'
 import { submitBatchRoute } from './submit-batch.js'
+import { thumbnailRoutes } from './thumbnails.js'
 import { transferRoutes } from './transfer.js'
+import { uploadRoutes } from './uploads.js'
 import { versionIdRoute } from './version-id.js'
 
 const resourceRoutes: Route[] = [
   ...fileRoutes,
   ...downloadRoutes,
+  ...thumbnailRoutes,
   ...deletionRoutes,
   ...collectionRoutes,
   ...documentRoutes,
@@ -39,6 +42,7 @@ export const routes: Route[] = [
   ...resourceRoutes,
   submitBatchRoute(batchRouter),
   ...batchRoutes,
+  ...uploadRoutes,
   ...keyRoutes,
   ...transferRoutes,
   ...statusRoutes,

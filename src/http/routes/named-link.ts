@@ -82,7 +82,7 @@ export const namedLinkRoutes = [
       const link = await getLink(call, collection)
       const file = await getFile(call.db, call.caller, link.file)
       const state = { ...collectionValidators(call, collection, file.sha256), subject: 'the link', mismatch: undefined }
-      return download(call, file, state, link.name)
+      return download(call, file, state, { name: link.name })
     },
   }),
   route({

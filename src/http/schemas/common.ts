@@ -33,3 +33,10 @@ export const deleteUrlHeaders = {
 }
 
 export const HtmlPage = { 'text/html': Type.String() }
+
+export const Thumbnails = nullable(
+  Type.Object(
+    { small: url('160 pixels on the longer side.'), medium: url('480.'), large: url('1,600.') },
+    { title: 'Thumbnails', description: 'As WebP, for pictures. Access is that of the bytes.' },
+  ),
+)

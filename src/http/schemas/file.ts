@@ -1,5 +1,5 @@
 import { type Static, Type } from '@sinclair/typebox'
-import { Bytes, count, flag, nullable, optional, pageQuery, text, time, url } from './common.js'
+import { Bytes, count, flag, nullable, optional, pageQuery, Thumbnails, text, time, url } from './common.js'
 
 export const FileSchema = Type.Object(
   {
@@ -13,6 +13,7 @@ export const FileSchema = Type.Object(
     temporary: flag('It is collected once neither a link nor history names it.'),
     expiresAt: nullable(time('When it will be deleted.')),
     remainingDownloads: nullable(count('It is deleted after this many more.')),
+    thumbnails: Thumbnails,
     url: url('Downloads the bytes, without a key.'),
     deleteUrl: optional(url('Deletes the file and its links, without a key. Shown to its uploader and to admins.')),
   },

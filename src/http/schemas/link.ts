@@ -1,5 +1,5 @@
 import { type Static, type TProperties, Type } from '@sinclair/typebox'
-import { AnyJson, Bytes, count, Meta, oneOf, optional, text, url } from './common.js'
+import { AnyJson, Bytes, count, Meta, oneOf, optional, Thumbnails, text, url } from './common.js'
 
 const linkMembers = {
   file: text("The file's id."),
@@ -14,7 +14,13 @@ export const LinkViewSchema = Type.Object(
     ...linkMembers,
     details: optional(
       Type.Object(
-        { size: count('In bytes.'), type: Type.String(), sha256: Type.String(), url: url('Downloads the bytes.') },
+        {
+          size: count('In bytes.'),
+          type: Type.String(),
+          sha256: Type.String(),
+          url: url('Downloads the bytes.'),
+          thumbnails: Thumbnails,
+        },
         { description: 'With `expand=file`. Dropped on input.' },
       ),
     ),
