@@ -2,6 +2,7 @@ import { eq } from 'drizzle-orm'
 import type { Db } from '../db/connection.js'
 import { fields } from '../db/raw.js'
 import { claims, collections, files, links } from '../db/schema.js'
+import { uploadsWithSpareParts } from '../files/resumable/clean-up.js'
 import type { Storage } from '../storage/storage.js'
 import { requireCurrentLevel } from './levels.js'
 import { drain, inParallel, type Measure, measure } from './streams.js'
@@ -30,6 +31,8 @@ export interface Verdict {
   bytes: number
   /** Stored bytes that nothing needs. They waste room, and are not damage. */
   spareBlobs: number
+  /** Resumable uploads that have ended, and whose parts are still stored. */
+  spareUploads: number
   damagedFiles: DamagedFile[]
   damagedCollections: DamagedCollection[]
 }
@@ -135,6 +138,8 @@ export async function verify(db: Db, storage: Storage, signal: AbortSignal): Pro
   damagedFiles.sort((a, b) => (a.id < b.id ? -1 : 1))
   const damagedCollections = [...(await checkCollections(db))]
   const spareBlobs = await countSpareBlobs(db, storage, signal)
+  let spareUploads = 0
+  for await (const _id of uploadsWithSpareParts(db, storage)) spareUploads++
   const ok = !damagedFiles.length && !damagedCollections.length
-  return { ok, ...totals, spareBlobs, damagedFiles, damagedCollections }
+  return { ok, ...totals, spareBlobs, spareUploads, damagedFiles, damagedCollections }
 }

@@ -21,11 +21,12 @@ export async function verifyCommand(options: Output): Promise<void> {
   const verdict = await operate((settings, signal) =>
     withDatabase(settings, async (database) => verify(database, await ownStorage(settings, database), signal)),
   )
-  const { ok, files, blobs, bytes, spareBlobs, damagedFiles, damagedCollections } = verdict
+  const { ok, files, blobs, bytes, spareBlobs, spareUploads, damagedFiles, damagedCollections } = verdict
   print(options, verdict, [
     ...damagedFiles.map(fileLine),
     ...damagedCollections.map(collectionLine),
     `Checked ${counted(files, 'file')} in ${counted(blobs, 'blob')} (${counted(bytes, 'byte')}). Storage has ${counted(spareBlobs, 'spare blob')}.`,
+    ...(spareUploads ? [`It also has the parts of ${counted(spareUploads, 'ended upload')}.`] : []),
     ok
       ? 'No damage.'
       : `Damaged: ${counted(damagedFiles.length, 'file')}, ${counted(damagedCollections.length, 'collection')}.`,
