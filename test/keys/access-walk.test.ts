@@ -1,8 +1,10 @@
+import sharp from 'sharp'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { pathOf, stage } from '../support/forms.js'
 import { form } from '../support/http.js'
 import { append, storedRows } from '../support/state.js'
+import { begin, TUS, TUS_BYTES } from '../support/tus.js'
 
 // Every operation in the OpenAPI document, against every kind of key. A new route fails here until it has a row.
 
@@ -11,14 +13,29 @@ const makeKey = async (json) => (await app.request('POST', '/keys', { json: { na
 const elsewhere = await app.collection()
 const owner = app.as((await makeKey({ access: 'write' })).key)
 
-/** A collection with one private file, a batch and a staged edit, all made by a key that is not under test. */
+const picture = await sharp({ create: { width: 1, height: 1, channels: 3, background: 'red' } })
+  .png()
+  .toBuffer()
+
+/** A collection with one private file, a batch, a staged edit and an upload, all made by a key that is not under test. */
 async function fixture() {
   const id = await app.collection()
-  const { body: batch } = await owner.patch(id, form({ patch: [append('part:a')] }, { a: ['secret.txt', 'secret'] }), {
-    query: '?private=true',
-  })
+  const { body: batch } = await owner.patch(
+    id,
+    form({ patch: [append('part:a')] }, { a: ['secret.txt', picture, 'image/png'] }),
+    {
+      query: '?private=true',
+    },
+  )
   const staged = await stage(owner, id, [{ op: 'remove', path: '/0' }])
-  return { id, staged, batch: batch.id, file: batch.results[0].file, spareKey: await makeKey({ access: 'read' }) }
+  return {
+    id,
+    staged,
+    upload: await begin(owner, 2),
+    batch: batch.id,
+    file: batch.results[0].file,
+    spareKey: await makeKey({ access: 'read' }),
+  }
 }
 
 let current = await fixture()
@@ -77,11 +94,16 @@ const WALK = {
   transferUpload: [UPLOADERS, '/upload/a', raw],
   transferUploadAtRoot: [UPLOADERS, '/a', raw],
   transferUploadMany: [UPLOADERS, '/', () => ({ body: form({}, { a: ['a', 'bytes'] }) })],
+  createUpload: [UPLOADERS, '/uploads', () => ({ headers: { ...TUS, 'upload-length': '1' } })],
+  getUpload: [UPLOADERS, (f) => f.upload],
+  appendToUpload: [UPLOADERS, (f) => f.upload, () => ({ body: 'a', headers: { ...TUS_BYTES, 'upload-offset': '0' } })],
+  endUpload: [UPLOADERS, (f) => f.upload, () => ({ headers: TUS })],
   listFiles: [ANY_KEY, '/files'],
   getFile: [READERS, ofFile('')],
   listFileLinks: [READERS, ofFile('/links')],
   downloadFile: [READERS, ofFile('/content')],
   downloadFileAs: [READERS, ofFile('/content/x')],
+  getThumbnail: [READERS, ofFile('/thumbnail/small.webp')],
   updateFile: [FILE_OWNER, ofFile(''), json({ private: false })],
   deleteFile: [FILE_OWNER, ofFile('?force=true')],
   deleteFiles: [FILE_OWNER, (f) => `/files?force=true&id=${f.file.id}`],
@@ -158,7 +180,7 @@ async function outcomes(method, send) {
   return found
 }
 
-const NOT_JSON = /^(upload|download|transfer|getArchive|confirm|follow|submit)/
+const NOT_JSON = /^(upload|download|transfer|getArchive|getThumbnail|confirm|follow|submit)/
 for (const { method, path, operationId, row = WALK[operationId] } of [...operations, ...VARIANTS]) {
   const [expected, url, options = () => ({})] = row ?? []
   const urlFor = (f) => (typeof url === 'string' ? url : url(f))
