@@ -41,6 +41,36 @@ export async function large({ sheaf, floor }) {
   report('The same: memory', '', '', rise, { most: 100, unit: ' MB' })
 }
 
+export async function resumable({ sheaf }) {
+  const [byTus, plain] = [[], []]
+  const headers = { 'tus-resumable': '1.0.0' }
+  async function sendByTus(body) {
+    const begun = await sheaf.send('POST', '/uploads', { headers: { ...headers, 'upload-length': LARGE_MIB * MiB } })
+    const path = new URL(begun.headers.location).pathname
+    const sent = await sheaf.send('PATCH', path, {
+      body,
+      type: 'application/offset+octet-stream',
+      headers: { ...headers, 'upload-offset': 0 },
+    })
+    byTus.push(begun.ms + sent.ms)
+    return (await sheaf.send('GET', path.replace('uploads', 'files'))).json()
+  }
+  async function sendPlainly(body) {
+    const { ms, json } = await sheaf.send('POST', '/files', { body, type })
+    plain.push(ms)
+    return json()
+  }
+  const chunks = Array(LARGE_MIB).fill(randomBytes(MiB))
+  const sha256 = chunks.reduce((hash, chunk) => hash.update(chunk), createHash('sha256')).digest('hex')
+  const rise = await sheaf.memoryRise(async () => {
+    for (let run = 0; run < RUNS; run++)
+      for (const send of [sendByTus, sendPlainly]) assert.equal((await send(Readable.from(chunks))).sha256, sha256)
+  })
+  const [ours, theirs] = [byTus, plain].map((times) => LARGE_MIB / (median(times) / 1000))
+  report('2 GiB by tus', `${figure(ours)} MiB/s`, `plain upload: ${figure(theirs)}`, ours / theirs, { least: 0.7 })
+  report('The same: memory', '', '', rise, { most: 100, unit: ' MB' })
+}
+
 export async function small({ sheaf }) {
   const [together, apart] = [[], []]
   for (let run = 0; run < 5; run++) {

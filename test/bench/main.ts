@@ -4,6 +4,7 @@ import { cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
 import * as bytes from './bytes.js'
 import * as patches from './patches.js'
+import { thumbnails } from './pictures.js'
 import { printHeading, report, timing } from './report.js'
 import { startServers } from './servers.js'
 import { median, smallFiles } from './workload.js'
@@ -15,7 +16,7 @@ async function start({ restart }) {
 }
 
 const { floor, size, index, merge, operations, inserts, clients } = patches
-const SCENARIOS = { floor, size, index, merge, operations, inserts, clients, ...bytes, start }
+const SCENARIOS = { floor, size, index, merge, operations, inserts, clients, ...bytes, thumbnails, start }
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS)
 if (chosen.some((name) => !Object.hasOwn(SCENARIOS, name)))
   throw new Error(`Choose from: ${Object.keys(SCENARIOS).join(', ')}.`)

@@ -16,11 +16,11 @@ function sender(url) {
   return (
     method,
     target,
-    { json, body = json && Buffer.from(JSON.stringify(json)), type = 'application/json', onChunk } = {},
+    { json, body = json && Buffer.from(JSON.stringify(json)), type = 'application/json', onChunk, headers: more } = {},
   ) =>
     new Promise((resolve, reject) => {
       const started = performance.now()
-      const headers = { authorization: `Bearer ${KEY}`, ...(body && { 'content-type': type }) }
+      const headers = { authorization: `Bearer ${KEY}`, ...(body && { 'content-type': type }), ...more }
       const outgoing = request(url + target, { method, agent, headers }, (response) => {
         const chunks = []
         response.on('data', onChunk ?? ((chunk) => chunks.push(chunk))).on('error', reject)
@@ -28,7 +28,7 @@ function sender(url) {
           const ms = performance.now() - started
           if (response.statusCode >= 300)
             reject(new Error(`${method} ${target}: ${Buffer.concat(chunks).subarray(0, 500)}`))
-          else resolve({ ms, json: () => JSON.parse(Buffer.concat(chunks).toString()) })
+          else resolve({ ms, headers: response.headers, json: () => JSON.parse(Buffer.concat(chunks).toString()) })
         })
       }).on('error', reject)
       if (body instanceof Readable) body.pipe(outgoing)
@@ -54,6 +54,7 @@ async function start(args, env) {
   return {
     send: sender(url),
     stop: () => child.kill() && exited,
+    peakMemory: () => megabytes('VmHWM'),
     /** How far its resident memory rises, in MB, during `work`. It reads Linux's /proc. */
     async memoryRise(work) {
       writeFileSync(`/proc/${child.pid}/clear_refs`, '5')

@@ -3,6 +3,8 @@ import fc from 'fast-check'
 import t from 'tap'
 import { positionsBetween } from '../../src/patch/positions.js'
 import { startApp } from '../support/app.js'
+import { setRules } from '../support/forms.js'
+import { form } from '../support/http.js'
 import { append, linksTo, names, times } from '../support/state.js'
 
 const app = await startApp(t, { SHEAF_SWEEP_SECONDS: '3600' })
@@ -15,7 +17,7 @@ const id = await app.collection(
 )
 
 /** How many statements a patch takes, and how many rows they return or change. */
-async function costOf(operations) {
+async function costOf(operations, collection = id) {
   const cost = { statements: 0, rows: 0 }
   const count = (query) => {
     if (/from "jobs"|pg_notify/.test(query.query)) return
@@ -23,7 +25,7 @@ async function costOf(operations) {
     cost.rows += query.count ?? 0
   }
   subscribe('tracing:postgres:query:asyncEnd', count)
-  const answer = await app.patch(id, operations)
+  const answer = await app.patch(collection, operations)
   unsubscribe('tracing:postgres:query:asyncEnd', count)
   if (answer.status !== 200) throw new Error(answer.text)
   return cost
@@ -50,6 +52,22 @@ for (const [kind, start, path] of [
     t.ok(few.rows < 50 && many.rows < 3000, `rows read and written: ${few.rows} and ${many.rows}`)
   })
 }
+
+t.test('rules add no statement for each operation', async (t) => {
+  const rules = { types: ['text/plain'], maxFileSize: 100, maxCount: 1000, maxSize: 100_000 }
+  const costOfLinking = async (count) => {
+    const parts = Object.fromEntries(times(count, (i) => [i, [`${i}.txt`, `${i} of ${count}`]]))
+    const { results } = (await app.request('POST', '/files', { body: form({}, parts) })).body
+    const ruled = await setRules(app, await app.collection(), rules)
+    return (
+      await costOf(
+        results.map(({ file }) => append(file.id)),
+        ruled,
+      )
+    ).statements
+  }
+  t.equal(await costOfLinking(200), await costOfLinking(5))
+})
 
 t.test("a one-link edit adds history of that edit's size", async (t) => {
   const { body } = await app.patch(id, [{ op: 'add', path: '/name=link-19000/meta/caption', value: 'Dawn' }])

@@ -2,6 +2,7 @@ import t from 'tap'
 import { startApp } from '../support/app.js'
 import { installGate, submit } from '../support/batches.js'
 import { commit, discard, expire, pathOf, setRules, stage, uploading } from '../support/forms.js'
+import { serve } from '../support/process.js'
 import { names } from '../support/state.js'
 import { until } from '../support/until.js'
 
@@ -45,6 +46,36 @@ t.test('a commit that is under way wins', async (t) => {
     if (label === 'a second commit') t.equal(second.text.replaceAll(other.url, app.url), first.text)
     t.equal((await app.get(`/collections/${id}/files/gate`)).text, `${label}gate`)
   }
+})
+
+t.test('a commit that comes second loses, and writes nothing', async (t) => {
+  const rivals = {
+    'a discard': [404, (tx, { id }) => tx`delete from staged_edits where id = ${id}`],
+    expiry: [410, (tx, staged) => expire({ sql: tx }, staged)],
+    'a rule': [
+      422,
+      (tx, { collection }) => tx`update collections set rules = '{"maxCount": 0}' where id = ${collection}`,
+    ],
+  }
+  for (const [label, [status, rival]] of Object.entries(rivals)) {
+    const staged = await stage(app, await app.collection(), uploading(['late'], label))
+    const [pending] = await app.sql.begin(async (tx) => {
+      await rival(tx, staged)
+      const waiting = commit(other, staged)
+      await until('the commit waits', async () => (await backends("wait_event_type = 'Lock'")).length)
+      return [{ waiting }]
+    })
+    t.strictSame([(await pending.waiting).status, await app.document(staged.collection)], [status, []], label)
+  }
+})
+
+t.test('an edit outlives the instance that staged it', async (t) => {
+  const doomed = await serve(t, app.environment)
+  const staged = await stage(doomed, await app.collection(), uploading(['kept']))
+  await doomed.kill('SIGKILL')
+  await other.service.sweep()
+  t.equal((await commit(other, staged)).status, 200)
+  t.equal((await other.get(`/collections/${staged.collection}/files/kept`)).text, 'kept')
 })
 
 t.test('of two edits that pass maxCount only alone, one commits', async (t) => {

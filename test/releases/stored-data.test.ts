@@ -6,6 +6,7 @@ import t from 'tap'
 import { startService } from '../../src/server/service.js'
 import { readSettings } from '../../src/server/settings.js'
 import { succeed } from '../support/checkout.js'
+import { setRules } from '../support/forms.js'
 import { httpClient } from '../support/http.js'
 import { createDatabase } from '../support/postgres.js'
 import { atEnd, SHEAF, tempFolder } from '../support/process.js'
@@ -85,6 +86,15 @@ async function takesWrites(t, sheaf, { keys, deletion }) {
   t.ok((await sheaf.request('PUT', '/collections/gone')).body.version > 0, 'a deleted collection keeps its count')
 }
 
+async function judgesOldFiles(t, sheaf) {
+  const [{ file }] = await sheaf.document('inbox')
+  const linkUnder = async (type) => {
+    const ruled = await setRules(sheaf, await sheaf.collection(), { types: [type] })
+    return (await sheaf.patch(ruled, [{ op: 'add', path: '/-', value: file }])).status
+  }
+  t.same([await linkUnder('text/plain'), await linkUnder('image/*')], [200, 422], 'rules judge the files that it stored')
+}
+
 async function honoursSignedUrl(t, sheaf, { signed }) {
   const { now } = Date
   Date.now = () => signed.at
@@ -133,8 +143,7 @@ for (const fixture of fixtures()) {
         t.same(differences(answer, await ask(sheaf, release.keys, question)), [], JSON.stringify(question))
       t.equal((await sheaf.get('/collections/album')).body.version, release.version, 'the replay wrote nothing')
       await honoursSignedUrl(t, sheaf, release)
-      await takesWrites(t, sheaf, release)
-      if (source === 'database') await goesOnSyncing(t, sheaf, fixture)
+\1\2\1await judgesOldFiles(t, sheaf)\n      if (source === 'database') await goesOnSyncing(t, sheaf, fixture)
       t.match(await command(sheaf.env, 'verify'), { ok: true })
       t.equal((await sheaf.get('/collections/inbox')).body.version, 1, 'the queued batch did not run again')
     })
