@@ -9,7 +9,7 @@ export interface ByteSource {
 /** A string is text to upload. */
 export type Content = ByteSource | Uint8Array | string
 
-/** In bytes. It starts again from 0 if the request is retried. */
+/** In bytes. After a retry it goes back to what the server has kept. */
 export interface Progress {
   loaded: number
   total: number
@@ -34,6 +34,20 @@ export function randomToken(): string {
 
 export function sourceOf(content: Content): ByteSource {
   return typeof content === 'string' || content instanceof Uint8Array ? new Blob([content as string]) : content
+}
+
+/** All but the first `start` bytes. Only a Blob can skip them without reading them. */
+export function bytesFrom(source: ByteSource, start: number): ByteSource {
+  if (!start) return source
+  if (source instanceof Blob) return source.slice(start)
+  async function* stream(): AsyncGenerator<Uint8Array> {
+    let read = 0
+    for await (const chunk of chunksOf(source.stream())) {
+      if (read + chunk.length > start) yield chunk.subarray(Math.max(start - read, 0))
+      read += chunk.length
+    }
+  }
+  return { name: source.name, size: source.size - start, stream }
 }
 
 export function sizeOf({ pieces }: Body): number {

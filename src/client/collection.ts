@@ -9,6 +9,7 @@ import {
   type WithParts,
 } from './collection-options.js'
 import { Draft } from './draft.js'
+import { DraftUploads } from './draft-uploads.js'
 import { type DownloadOptions, newFileQuery, rangeHeader } from './files.js'
 import { List } from './list.js'
 import { StagedEdits } from './staged.js'
@@ -74,8 +75,9 @@ export class CollectionHandle {
   /** Opens a draft of the present version, or one that goes on from a staged edit. With `expand`, links have `details`. */
   async edit({ staged, expand, signal }: Pick<View, 'staged' | 'expand' | 'signal'> = {}): Promise<Draft> {
     const shown = await this.read({ staged, expand, signal })
-    if (staged === undefined) return new Draft(this, shown, expand)
-    return Draft.reopen(this, await this.read({ version: shown.version, expand, signal }), shown.links, expand)
+    const uploads = new DraftUploads(this.transport)
+    if (staged === undefined) return new Draft(this, shown, expand, uploads)
+    return Draft.reopen(this, await this.read({ version: shown.version, expand, signal }), shown.links, expand, uploads)
   }
 
   async read(view: View = {}): Promise<Snapshot> {

@@ -49,6 +49,21 @@ function renames(kept: readonly Saved[]): Step[] {
   })
 }
 
+const setsFile = ({ path = '' }: Operation): boolean => /^\/name=[^/]*\/file$/.test(path)
+const addsLink = ({ op, path = '' }: Operation): boolean => op === 'add' && /^\/(-|\d+)$/.test(path)
+
+/** The file that a step's operation gives to a link, if it gives one. */
+export function fileIn(operation: Operation): string | undefined {
+  const { value } = operation as { value?: unknown }
+  return addsLink(operation) ? (value as Link).file : setsFile(operation) ? (value as string) : undefined
+}
+
+/** The same operation, giving another file. */
+export function withFile(operation: Operation, file: string): Operation {
+  const { value } = operation as { value?: unknown }
+  return { ...operation, value: addsLink(operation) ? { ...(value as Link), file } : file } as Operation
+}
+
 /** The fewest operations that turn `base` into `entries`, each with the entry that it is about. */
 export function patchSteps(base: readonly Link[], entries: readonly Entry[], removed: readonly Entry[]): Step[] {
   const kept = entries.filter(isSaved)

@@ -4,11 +4,12 @@ import { matchLinks } from '../patch/merge/tracks.js'
 import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
 import type { EditOptions, Snapshot, StageOptions, View, WithParts } from './collection-options.js'
-import { patchSteps, type Step } from './draft-patch.js'
+import { fileIn, patchSteps, type Step } from './draft-patch.js'
+import type { DraftUploads, Write } from './draft-uploads.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
 import type { RequestOptions } from './transport.js'
-import type { Batch, Conflict, Json, JsonObject, Link, Operation, Result, StagedEdit } from './types.js'
+import type { Batch, Conflict, JsonObject, Link, Operation, Result, StagedEdit } from './types.js'
 
 /** An entry, its present name, or its index. */
 export type EntryRef = Entry | string | number
@@ -31,7 +32,7 @@ export interface DraftTarget {
   stage(operations: readonly Operation[], options: StageOptions & WithParts): Promise<StagedEdit>
 }
 
-/** Edits that are held until `commit` saves them all, with their new bytes, in one request. */
+/** Edits that are held until `commit` saves them all, with their new bytes, in one transaction. */
 export class Draft {
   private list: EditableEntry[]
   private gone: EditableEntry[] = []
@@ -48,13 +49,20 @@ export class Draft {
     private readonly collection: DraftTarget,
     private base: Snapshot,
     private readonly isExpanded = false,
+    private readonly uploads?: DraftUploads,
   ) {
     this.list = base.links.map((original) => ({ id: this.newId(), ...clone(plainLink(original)), original }))
   }
 
   /** A draft of `base` that has been edited into `links`. */
-  static async reopen(collection: DraftTarget, base: Snapshot, links: Link[], isExpanded?: boolean): Promise<Draft> {
-    const draft = new Draft(collection, base, isExpanded)
+  static async reopen(
+    collection: DraftTarget,
+    base: Snapshot,
+    links: Link[],
+    isExpanded?: boolean,
+    uploads?: DraftUploads,
+  ): Promise<Draft> {
+    const draft = new Draft(collection, base, isExpanded, uploads)
     const saved = draft.list
     const matches = await matchLinks(base.links, links)
     draft.list = links.map((link, index) => {
@@ -165,12 +173,15 @@ export class Draft {
   stage(options: Omit<StageOptions, 'ifMatch'> = {}): Promise<StagedEdit> {
     // One at a time, or a double click would send the bytes twice.
     const next = this.staging.then(() =>
-      this.send('stage', options, async (patch, all) => {
-        const staged = await this.collection.stage(patch, all)
-        this.attempt = undefined
-        this.nameSentFiles(patch, staged.results)
-        return staged
-      }),
+      this.send(
+        'stage',
+        options,
+        (patch, all) => this.collection.stage(patch, all),
+        (patch, { results }) => {
+          this.attempt = undefined
+          this.nameSentFiles(patch, results)
+        },
+      ),
     )
     this.staging = next.catch(() => {})
     return next
@@ -217,7 +228,8 @@ export class Draft {
   private async send<T>(
     kind: 'commit' | 'stage',
     options: EditOptions,
-    write: (patch: Operation[], options: EditOptions & WithParts) => Promise<T>,
+    write: Write<T>,
+    onSent?: (patch: Operation[], answer: T) => void,
   ): Promise<T> {
     if (this.isCommitted) throw new Error('This draft has been committed. Open another with edit().')
     const steps = this.steps()
@@ -231,11 +243,16 @@ export class Draft {
       ),
     )
     try {
-      return await write(patch, { ...options, idempotencyKey, base: this.version, parts })
+      const all = { ...options, idempotencyKey, base: this.version, parts }
+      // A caller's key may be repeated by another draft, whose files would have other ids.
+      const uploads = options.idempotencyKey === undefined ? this.uploads : undefined
+      const answer = await (uploads ? uploads.save(patch, all, write) : write(patch, all))
+      onSent?.(patch, answer)
+      return answer
     } catch (error) {
       if (error instanceof RefusedError) {
         for (const fault of [...error.failures, ...error.violations]) fault.entry = steps[fault.index ?? -1]?.entry
-        if (this.takeBackLostFiles(error)) return this.send(kind, options, write)
+        if (this.takeBackLostFiles(error)) return this.send(kind, options, write, onSent)
       }
       if (error instanceof ConflictError)
         for (const conflict of error.conflicts) conflict.entry = this.entryIn(conflict)
@@ -246,11 +263,7 @@ export class Draft {
   /** By part and not by entry, since an entry may have been given other bytes while these were on their way. */
   private nameSentFiles(patch: readonly Operation[], results: readonly Result[]): void {
     const ids = new Map<unknown, string>()
-    for (const { index, link } of results) {
-      const { op, path, value } = patch[index] as Operation & { value?: Json }
-      const isWhole = op === 'add' && !path?.startsWith('/name=')
-      if (link) ids.set(isWhole ? (value as JsonObject).file : value, link.file)
-    }
+    for (const { index, link } of results) if (link) ids.set(fileIn(patch[index] as Operation), link.file)
     for (const entry of [...this.list, ...this.gone]) {
       const id = entry.content && ids.get(entry.file)
       if (!id) continue

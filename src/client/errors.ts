@@ -9,6 +9,8 @@ export class SheafError extends Error {
   readonly code: ProblemDocument['code']
   /** From `forms.commit`: the collection whose edit was refused. */
   declare collection?: string
+  /** The seconds of `Retry-After`, if the answer had it. */
+  declare retryAfter?: number
 
   constructor(readonly problem: ProblemDocument) {
     super(problem.detail)

@@ -1,5 +1,6 @@
-import { type Body, type Content, multipartBody, rawBody, sourceOf } from './body.js'
+import { type Body, type ByteSource, type Content, multipartBody, rawBody, sourceOf } from './body.js'
 import { List } from './list.js'
+import { ResumableUpload, type Wanted } from './resumable.js'
 import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type { Batch, FileChanges, FileLink, FileQuery, FileRecord } from './types.js'
 
@@ -34,12 +35,17 @@ const MOST_IDS_IN_URL = 200
 export class Files {
   constructor(private readonly transport: Transport) {}
 
-  upload(content: Content, options: UploadOptions & { name?: string; type?: string } = {}): Promise<FileRecord> {
-    const query = { name: options.name ?? (sourceOf(content).name || undefined), ...newFileQuery(options) }
-    const body = rawBody(content, options.type)
+  /** A large file resumes by itself after a break. */
+  async upload(content: Content, options: UploadOptions & { name?: string; type?: string } = {}): Promise<FileRecord> {
+    const source = sourceOf(content)
+    const query = { name: options.name ?? (source.name || undefined), ...newFileQuery(options) }
+    const body = rawBody(source, options.type)
     // Declared as multipart, the bytes would be taken for several files.
     if (/^multipart\/form-data/i.test(body.type)) body.type = 'application/octet-stream'
-    return this.post(body, query, options)
+    // The server can tell a repeat under the caller's key only if it is one request.
+    const resumes = source.size >= this.transport.resumableFrom && options.idempotencyKey === undefined
+    const id = resumes && (await this.resume(source, { name: query.name, type: body.type }, options))
+    return id ? this.get(id, { signal: options.signal }) : this.post(body, query, options)
   }
 
   /** All or none, in one request. The results are in the same order. */
@@ -84,6 +90,15 @@ export class Files {
   /** Follows a `deleteUrl`. No key is sent. */
   deleteByUrl(deleteUrl: string, options: RequestOptions = {}): Promise<void> {
     return this.transport.json({ ...options, method: 'DELETE', path: new URL(deleteUrl).href, once: true })
+  }
+
+  private resume(source: ByteSource, label: Wanted, options: UploadOptions): Promise<string | undefined> {
+    const { signal, onProgress, temporary = false } = options
+    const query = newFileQuery({ ...options, temporary })
+    const upload = new ResumableUpload(this.transport, source, { ...label, query, headers: expiryHeaders(options) })
+    return upload
+      .send({ signal, onBytes: (loaded) => onProgress?.({ loaded, total: source.size }) })
+      .finally(() => upload.abandon())
   }
 
   private post<T>(body: Body, query: object, options: UploadOptions): Promise<T> {

@@ -1,5 +1,5 @@
 import { type Body, type Progress, randomToken } from './body.js'
-import { NetworkError } from './errors.js'
+import { NetworkError, SheafError } from './errors.js'
 import { errorIn } from './problem.js'
 import { SourceFailure, sendOnce } from './send.js'
 
@@ -10,6 +10,8 @@ export interface SheafOptions {
   key?: string | (() => string | Promise<string>)
   /** How often to try again after a lost answer, a 408, a 429 or a 502 to 504. The default is 5. */
   retries?: number
+  /** The size in bytes from which a file is sent so that it can resume. The default is 8 MiB; `Infinity` is never. */
+  resumableFrom?: number
   fetch?: typeof fetch
 }
 
@@ -53,6 +55,14 @@ export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
 
 export const backoffMs = (attempt: number): number => Math.min(200 * 2 ** attempt, 10_000) * (0.5 + Math.random() / 2)
 
+export const isPassing = (status: number): boolean => PASSING.includes(status)
+
+/** The wait before another try. */
+export function pause(attempt: number, error: unknown, signal?: AbortSignal): Promise<void> {
+  const asked = error instanceof SheafError ? (error.retryAfter ?? 0) * 1000 : 0
+  return sleep(Math.max(Math.min(asked, LONGEST_WAIT_MS), backoffMs(attempt)), signal)
+}
+
 /** One segment of a path. URLs resolve these three away, which would turn the request into another one. */
 export function segment(text: string): string {
   if (/^\.{0,2}$/.test(text)) throw new TypeError(`${JSON.stringify(text)} cannot be an id, or a segment of a name.`)
@@ -61,12 +71,16 @@ export function segment(text: string): string {
 
 export class Transport {
   readonly url: string
+  readonly retries: number
+  readonly resumableFrom: number
 
   constructor(private readonly options: SheafOptions) {
     const here = (globalThis as { location?: { href: string } }).location?.href
     const url = new URL(options.url, here)
     if (!/^https?:$/.test(url.protocol)) throw new TypeError("The server's URL must start with http:// or https://.")
     this.url = (url.origin + url.pathname).replace(/\/+$/, '')
+    this.retries = options.retries ?? 5
+    this.resumableFrom = options.resumableFrom ?? 8 * 2 ** 20
   }
 
   /** The response, whose body the caller reads. */
@@ -88,7 +102,7 @@ export class Transport {
 
   private async exchange<T>(request: Request, consume: (response: Response) => Promise<T>): Promise<T> {
     const { method = 'GET', json, signal, onProgress, idempotencyKey = randomToken() } = request
-    const { key, fetch: send = fetch, retries = 5 } = this.options
+    const { key, fetch: send = fetch } = this.options
     const url = this.urlOf(request)
     const body = request.body ?? (json === undefined ? undefined : JSON.stringify(json))
     for (let attempt = 0; ; attempt++) {
@@ -105,7 +119,7 @@ export class Transport {
       const headers = Object.fromEntries(
         Object.entries(given).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
       )
-      const isLast = request.once || attempt >= retries
+      const isLast = request.once || attempt >= this.retries
       let refusal: Response | undefined
       try {
         const response = await sendOnce(send, { url, method, headers, body, signal, onProgress })
@@ -117,9 +131,10 @@ export class Transport {
         if (isLast || error instanceof SyntaxError) throw new NetworkError(url, error)
       }
       const error = refusal && (await errorIn(refusal))
-      if (error && (isLast || !PASSING.includes(error.status))) throw error
-      const asked = Number(refusal?.headers.get('retry-after')) * 1000 || 0
-      await sleep(Math.max(Math.min(asked, LONGEST_WAIT_MS), backoffMs(attempt)), signal)
+      const retryAfter = Number(refusal?.headers.get('retry-after'))
+      if (error && retryAfter) error.retryAfter = retryAfter
+      if (error && (isLast || !isPassing(error.status))) throw error
+      await pause(attempt, error, signal)
     }
   }
 

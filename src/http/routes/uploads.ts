@@ -10,7 +10,7 @@ import { ROOT } from '../../keys/caller.js'
 import { charge, startTally } from '../../keys/quota.js'
 import { additionOf, byteCount, checkTus, hasBytes, lengthOf, TUS_BYTES, TUS_VERSION, wantedBy } from '../input/tus.js'
 import { type Call, route } from '../route.js'
-import { Bytes, count, nullable, optional, text, url } from '../schemas/common.js'
+import { Bytes, count, flag, nullable, optional, text, url } from '../schemas/common.js'
 import { uploadQuery } from '../schemas/file.js'
 
 const contextOf = ({ caller, resources }: Call<unknown>): UploadContext => ({ ...resources, caller })
@@ -61,7 +61,10 @@ export const uploadRoutes = [
     url: '/uploads',
     operationId: 'createUpload',
     summary: 'Begin a resumable upload (tus 1.0)',
-    query: Type.Object(uploadQuery),
+    query: Type.Object({
+      ...uploadQuery,
+      stage: optional(flag("Hold the file back until a commit links it, as a stage key's files are.")),
+    }),
     headers: Type.Object({
       ...version,
       'Upload-Length': optional(count('Of the whole file.')),
