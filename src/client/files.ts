@@ -76,6 +76,15 @@ export class Files {
     return this.transport.open({ ...options, path: `/files/${segment(id)}/content`, headers: rangeHeader(options) })
   }
 
+  /** A WebP. A page can use the URLs in a record's `thumbnails` instead. */
+  thumbnail(
+    id: string,
+    size: keyof NonNullable<FileRecord['thumbnails']>,
+    options: RequestOptions = {},
+  ): Promise<Response> {
+    return this.transport.open({ ...options, path: `/files/${segment(id)}/thumbnail/${segment(size)}.webp` })
+  }
+
   /** All or none. `force` also takes their links out of every collection. */
   async delete(ids: string | readonly string[], options: WriteOptions & { force?: boolean } = {}): Promise<void> {
     const all = [...new Set([ids].flat())]

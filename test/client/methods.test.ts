@@ -1,11 +1,13 @@
+import sharp from 'sharp'
 import t from 'tap'
 import { SheafError } from '../../src/client/index.js'
 import { startApp } from '../support/app.js'
 import { append, names, sha256, times } from '../support/state.js'
+import { until } from '../support/until.js'
 import { connect, failureOf, seeded, spied, textOf } from './support.js'
 
 const app = await startApp(t)
-const { sheaf, sent } = spied(app)
+const { sheaf, sent } = spied(app, { resumableFrom: 100_000 })
 
 t.test('files', async (t) => {
   const { files } = sheaf
@@ -135,6 +137,29 @@ t.test('staged edits, and a key of its own', async (t) => {
   const { id } = await staged.commit(kept.id, { ifMatch: kept.base })
   t.has(await staged.get(kept.id), { status: 'committed', batch: id })
   t.equal((await sheaf.keys.self()).access, 'admin')
+})
+
+t.test('a thumbnail', async (t) => {
+  const picture = sharp({ create: { width: 320, height: 200, channels: 3, background: 'red' } })
+  const { id, thumbnails } = await sheaf.files.upload(await picture.png().toBuffer(), { name: 'red.png' })
+  const response = await sheaf.files.thumbnail(id, 'small')
+  t.equal(response.url, thumbnails.small)
+  t.has(await sharp(await response.arrayBuffer()).metadata(), { format: 'webp', width: 160 })
+})
+
+t.test('a draft ends the unfinished upload of a file that it no longer has', async (t) => {
+  const draft = await (await seeded(sheaf, [])).edit()
+  const entry = draft.add(new Uint8Array(100_000))
+  const cancel = () => {
+    const stop = new AbortController()
+    return t.rejects(draft.commit({ signal: stop.signal, onProgress: () => stop.abort() }), { name: 'AbortError' })
+  }
+  await cancel()
+  await cancel()
+  t.equal((await app.sql`select from uploads`).length, 1)
+  draft.remove(entry)
+  await draft.commit()
+  await until('it is ended', async () => !(await app.sql`select from uploads`).length)
 })
 
 const SPELLINGS = {

@@ -21,13 +21,13 @@ export async function seeded(sheaf, names) {
 }
 
 /** A client that notes its requests. */
-export function spied(app) {
+export function spied(app, options = {}) {
   const sent = []
   const spy = (url, init) => {
     sent.push({ ...init, path: new URL(url).pathname })
     return fetch(url, init)
   }
-  return { sent, sheaf: connect(app, { fetch: spy }) }
+  return { sent, sheaf: connect(app, { ...options, fetch: spy }) }
 }
 
 /** Each request takes the next of `faults`: 'drop' loses the answer, 'cut' its end, and `[status, headers]` is the answer. */
