@@ -1,4 +1,4 @@
-import { getTableName, ne, sql as ormSql, type SQL } from 'drizzle-orm'
+import { getTableName, sql as ormSql, type SQL } from 'drizzle-orm'
 import type { Database, Db } from '../db/connection.js'
 import { charges, claims, thumbnails, uploadParts, uploads } from '../db/schema.js'
 import type { Storage } from '../storage/storage.js'
@@ -10,10 +10,10 @@ import { inParallel } from './streams.js'
 
 const SNAPSHOT_ATTEMPTS = 10
 
-/** Work in flight is left out, and so is what can be made again. */
+/** Work in flight is left out, and so is what can be made again. COPY takes no parameters. */
 const WANTED = new Map([
   [getTableName(claims), claimsOfJobs],
-  [getTableName(charges), ne(charges.kind, 'upload')],
+  [getTableName(charges), ormSql`${charges.kind} <> 'upload'`],
   ...[uploads, uploadParts, thumbnails].map((table) => [getTableName(table), ormSql`false`] as [string, SQL]),
 ] as [string, SQL][])
 

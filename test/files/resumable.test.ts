@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { mkdir, readdir, writeFile } from 'node:fs/promises'
+import { mkdir, readdir, rm, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import t from 'tap'
@@ -162,6 +162,15 @@ t.test('the length counts against the quota at once, and a renewed key may finis
   t.equal((await add(disk.as(second.key), path, 30, 'x'.repeat(30))).status, 204)
   t.same([await usedBy(first), await usedBy(second)], [0, 60])
   await t.resolves(begin(disk.as(first.key), 100))
+})
+
+t.test('an upload of which storage has lost a part is ended, so that its client starts again', async (t) => {
+  const path = await begin(disk, 4)
+  await add(disk, path, 0, 'ab')
+  await disk.sql`update uploads set open_part = null`
+  await rm(join(partsFolder, idOf(path)), { recursive: true })
+  isProblem(t, await add(disk, path, 2, 'cd'), 404)
+  isProblem(t, await disk.get(path), 404)
 })
 
 t.test('parts that a crash left are reported by verify, and cleaned up', async (t) => {

@@ -92,7 +92,11 @@ async function judgesOldFiles(t, sheaf) {
     const ruled = await setRules(sheaf, await sheaf.collection(), { types: [type] })
     return (await sheaf.patch(ruled, [{ op: 'add', path: '/-', value: file }])).status
   }
-  t.same([await linkUnder('text/plain'), await linkUnder('image/*')], [200, 422], 'rules judge the files that it stored')
+  t.same(
+    [await linkUnder('text/plain'), await linkUnder('image/*')],
+    [200, 422],
+    'rules judge the files that it stored',
+  )
 }
 
 async function honoursSignedUrl(t, sheaf, { signed }) {

@@ -10,20 +10,27 @@ import { deleteUpload, getUpload, markFinished, partsOf, type Resumable } from '
 /** Joining can take minutes, and a client that loses patience asks again. */
 const underWay = new Map<string, Promise<void>>()
 
-const partsLost = (): Problem =>
-  new Problem('unavailable', 'Storage does not have all of this upload. End it, and create a new one.')
+const takenBack = (): Problem =>
+  new Problem('unavailable', 'Another request changed this upload meanwhile. Ask with HEAD, and go on from there.')
+
+class PartLost extends Problem {
+  constructor() {
+    super('upload_not_found', 'Storage has lost a part of this upload, which has been ended. Create a new one.')
+  }
+}
 
 async function* bytesOf({ database, storage }: UploadContext, { id, length }: Resumable): AsyncGenerator<Uint8Array> {
   let read = 0
   for await (const { name, firstByte, size } of partsOf(database, id)) {
-    const stream = read === firstByte && (await storage.parts.read(id, name, size))
-    if (!stream) throw partsLost()
+    if (read !== firstByte) throw takenBack()
+    const stream = await storage.parts.read(id, name, size)
+    if (!stream) throw new PartLost()
     for await (const chunk of stream) {
       read += chunk.length
       yield chunk
     }
   }
-  if (read !== length) throw partsLost()
+  if (read !== length) throw takenBack()
 }
 
 function takeIn(context: UploadContext, intake: Intake, { upload, part, progress }: Appended): Promise<Upload> {
@@ -58,7 +65,7 @@ async function makeFile(context: UploadContext, appended: Appended): Promise<voi
       const upload = await getUpload(tx, id, { lock: true })
       if (upload.isFinished) return
       // A request that was refused has taken back what these bytes were read from.
-      if (upload.received !== taken.size) throw partsLost()
+      if (upload.received !== taken.size) throw takenBack()
       const caller = await currentCaller(tx, context.caller.id)
       const options = { ...wanted.options, owner: caller.id }
       await intake.hold(tx)
@@ -70,7 +77,10 @@ async function makeFile(context: UploadContext, appended: Appended): Promise<voi
     })
   } catch (error) {
     // Another instance may have been first, and have removed the parts.
-    if (!(await getUpload(database, id).catch(() => undefined))?.isFinished) throw error
+    const upload = await getUpload(database, id).catch(() => undefined)
+    if (upload?.isFinished) return
+    if (upload && error instanceof PartLost) await terminate(context, id)
+    throw error
   } finally {
     await intake.close()
   }
