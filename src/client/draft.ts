@@ -1,21 +1,21 @@
 import { clone, mergePatch } from '../common/json.js'
 import { merge } from '../patch/merge/merge.js'
 import { matchLinks } from '../patch/merge/tracks.js'
-import { baseName, DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
-import { type ByteSource, type Content, randomToken, sourceOf } from './body.js'
+import { DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
+import { randomToken } from './body.js'
 import type { EditOptions, Snapshot, StageOptions, View, WithParts } from './collection-options.js'
-import { fileIn, patchSteps, type Step } from './draft-patch.js'
+import { DraftFiles, partsOf, type Source } from './draft-files.js'
+import { patchSteps, type Step } from './draft-patch.js'
 import type { DraftUploads, Write } from './draft-uploads.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
 import type { RequestOptions } from './transport.js'
-import type { Batch, Conflict, JsonObject, Link, Operation, Result, StagedEdit } from './types.js'
+import type { Batch, Conflict, JsonObject, Link, Operation, StagedEdit } from './types.js'
+
+export type { Source }
 
 /** An entry, its present name, or its index. */
 export type EntryRef = Entry | string | number
-
-/** New bytes, or a file that the server has: its id, its URL or `sha256:<hex>`. */
-export type Source = Content | { file: string } | { id: string; name: string }
 
 export interface AddOptions {
   /** Left out, it is the file's name, made valid and free. */
@@ -37,10 +37,7 @@ export class Draft {
   private list: EditableEntry[]
   private gone: EditableEntry[] = []
   private nextId = 0
-  private parts = new Map<string, ByteSource>()
-  /** The part that each staged file was made of. */
-  private sent = new Map<string, string>()
-  private details = new Map<string, Link['details']>()
+  private readonly files = new DraftFiles(() => this.newId())
   private staging: Promise<unknown> = Promise.resolve()
   private attempt: { request: string; key: string } | undefined
   private isCommitted = false
@@ -67,8 +64,8 @@ export class Draft {
     const matches = await matchLinks(base.links, links)
     draft.list = links.map((link, index) => {
       const entry = saved[matches[index] as number]
-      if (link.file !== entry?.file) draft.details.set(link.file, link.details)
-      return Object.assign(entry ?? { id: draft.newId() }, plainLink(link), draft.withFile(link.file))
+      if (link.file !== entry?.file) draft.files.details.set(link.file, link.details)
+      return Object.assign(entry ?? { id: draft.newId() }, plainLink(link), draft.files.withFile(link.file))
     })
     const kept = new Set(matches)
     draft.gone = saved.filter((_, index) => !kept.has(index))
@@ -104,7 +101,7 @@ export class Draft {
       id: this.newId(),
       name: name ?? this.freeName(ownName || 'file'),
       meta: clone(meta),
-      ...this.fileOf(source),
+      ...this.files.fileOf(source),
     }
     this.list.splice(at, 0, entry)
     return entry
@@ -112,7 +109,7 @@ export class Draft {
 
   /** Gives a link another file. It keeps its name, place and `meta`. */
   replace(ref: EntryRef, source: Source): Entry {
-    return Object.assign(this.get(ref), this.fileOf(source))
+    return Object.assign(this.get(ref), this.files.fileOf(source))
   }
 
   rename(ref: EntryRef, name: string): Entry {
@@ -179,7 +176,7 @@ export class Draft {
         (patch, all) => this.collection.stage(patch, all),
         (patch, { results }) => {
           this.attempt = undefined
-          this.nameSentFiles(patch, results)
+          this.files.nameSent([...this.list, ...this.gone], patch, results)
         },
       ),
     )
@@ -216,7 +213,7 @@ export class Draft {
         }
         const link = clone(track.merged ?? track.theirs?.link ?? plainLink(entry as Entry))
         const original = track.theirs && current.links[track.theirs.index]
-        return [track, Object.assign(entry, link, { original }, this.withFile(link.file))] as const
+        return [track, Object.assign(entry, link, { original }, this.files.withFile(link.file))] as const
       }),
     )
     this.list = outcome.order.map((track) => entries.get(track) as EditableEntry)
@@ -237,11 +234,7 @@ export class Draft {
     const request = JSON.stringify([kind, this.version, patch, options.private, options.temporary])
     if (this.attempt?.request !== request) this.attempt = { request, key: randomToken() }
     const idempotencyKey = options.idempotencyKey ?? this.attempt.key
-    const parts = Object.fromEntries(
-      this.list.flatMap(({ file, name, content }) =>
-        content ? [[file.slice('part:'.length), named(content, name)]] : [],
-      ),
-    )
+    const parts = partsOf(this.list)
     try {
       const all = { ...options, idempotencyKey, base: this.version, parts }
       // A caller's key may be repeated by another draft, whose files would have other ids.
@@ -252,40 +245,12 @@ export class Draft {
     } catch (error) {
       if (error instanceof RefusedError) {
         for (const fault of [...error.failures, ...error.violations]) fault.entry = steps[fault.index ?? -1]?.entry
-        if (this.takeBackLostFiles(error)) return this.send(kind, options, write, onSent)
+        if (this.files.takeBackLost(error)) return this.send(kind, options, write, onSent)
       }
       if (error instanceof ConflictError)
         for (const conflict of error.conflicts) conflict.entry = this.entryIn(conflict)
       throw error
     }
-  }
-
-  /** By part and not by entry, since an entry may have been given other bytes while these were on their way. */
-  private nameSentFiles(patch: readonly Operation[], results: readonly Result[]): void {
-    const ids = new Map<unknown, string>()
-    for (const { index, link } of results) if (link) ids.set(fileIn(patch[index] as Operation), link.file)
-    for (const entry of [...this.list, ...this.gone]) {
-      const id = entry.content && ids.get(entry.file)
-      if (!id) continue
-      this.sent.set(id, entry.file)
-      Object.assign(entry, this.withFile(id))
-    }
-  }
-
-  /** A staged edit's files go when it is discarded or expires. Those whose bytes are still here can be sent again. */
-  private takeBackLostFiles({ failures }: RefusedError): boolean {
-    let isAnyBack = false
-    for (const { code, entry } of failures) {
-      const part = code === 'unknown_file' && entry && this.sent.get(entry.file)
-      if (!part) continue
-      Object.assign(entry, this.withFile(part))
-      isAnyBack = true
-    }
-    return isAnyBack
-  }
-
-  private withFile(file: string): Pick<Entry, 'file' | 'content' | 'details'> {
-    return { file, content: this.parts.get(file), details: this.details.get(file) }
   }
 
   private steps(): Step[] {
@@ -315,26 +280,8 @@ export class Draft {
     return this.list.splice(this.list.indexOf(this.get(ref)), 1)[0] as EditableEntry
   }
 
-  private fileOf(source: Source): Pick<Entry, 'file' | 'content' | 'details'> {
-    if (typeof source === 'object' && !('stream' in source) && !(source instanceof Uint8Array))
-      return this.withFile('file' in source ? source.file : source.id)
-    const file = `part:${this.newId()}`
-    this.parts.set(file, sourceOf(source))
-    return this.withFile(file)
-  }
-
   private freeName(fileName: string): string {
     const taken = new Set(this.list.map(({ name }) => nameKey(name)))
     return freeName(toValidName(fileName, DEFAULT_NAME_BYTES), (key) => taken.has(key))
   }
-}
-
-/** Bytes with no name of their own take the link's, and with it a media type. */
-function named(content: ByteSource, linkName: string): ByteSource {
-  if (content.name) return content
-  const name = baseName(toValidName(linkName, DEFAULT_NAME_BYTES))
-  const { size, type } = content
-  return content instanceof Blob
-    ? new File([content], name, { type })
-    : { name, size, type, stream: () => content.stream() }
 }
