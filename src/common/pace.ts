@@ -1,6 +1,10 @@
 const SLICE_MS = 8
 export const CHUNK = 256
+/** Items between looks at the clock. Few, since one with a dense `meta` takes milliseconds. */
+const STRIDE = 16
 const LONG_STEP_MS = 40
+/** Others get this share of a long step's time after it. */
+const CATCH_UP = 1 / 5
 
 let sliceStart: number | undefined
 
@@ -12,9 +16,9 @@ const atNextTurn = (run: () => void): unknown =>
  * such a step it gets time for all of them, and does not meet the next one too.
  */
 export async function nextTurn(): Promise<void> {
-  const wasLong = performance.now() - (sliceStart ?? 0) > LONG_STEP_MS
+  const tookMs = sliceStart === undefined ? LONG_STEP_MS : performance.now() - sliceStart
   await new Promise<void>((resume) => atNextTurn(resume))
-  if (wasLong) await new Promise((resume) => setTimeout(resume, SLICE_MS))
+  if (tookMs >= LONG_STEP_MS) await new Promise((resume) => setTimeout(resume, tookMs * CATCH_UP))
 }
 
 /** Whether this turn of the event loop has gone on long enough. The clock is shared, since loops follow one another. */
@@ -40,7 +44,7 @@ export async function eachPaced<T>(items: Iterable<T>, visit: (item: T, index: n
   const all = Array.isArray(items) ? items : [...items]
   for (let index = 0; index < all.length; index++) {
     visit(all[index], index)
-    if (index % CHUNK === CHUNK - 1 && isDue()) await nextTurn()
+    if (index % STRIDE === STRIDE - 1 && isDue()) await nextTurn()
   }
 }
 

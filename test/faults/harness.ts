@@ -15,7 +15,7 @@ const TURN_MS = 1000
 const COLLECTIONS = 3
 const PATIENCE_MS = 60_000
 /** A fault takes several times as long on S3. */
-const SHARES = { disk: 0.85, s3: 0.15 }
+const SHARES = { disk: 0.9, s3: 0.1 }
 const STORAGES = Object.keys(SHARES)
 
 /** Injects one fault, and waits until each instance has accepted a patch sent after it. Tells if clients noticed it. */
