@@ -19,7 +19,7 @@ t.test('a collection is created, edited without touching its links, and deleted'
   t.strictSame([status, headers.get('location')], [201, app.url + path])
   t.strictSame(
     Object.keys(body).sort(),
-    'count createdAt id meta name requirePrecondition size updatedAt version'.split(' '),
+    'count createdAt id meta name requirePrecondition rules size temporary updatedAt version'.split(' '),
   )
   t.hasStrict(body, { name: 'Trip', count: 0, size: 0, requirePrecondition: false })
   t.strictSame((await app.get(path)).body, body)
@@ -142,7 +142,7 @@ t.test('the expanded view can be edited and diffed', async (t) => {
   const [path, etag] = [`/collections/${id}/files`, await etagOf(id)]
   const view = await app.get(`${path}?expand=file`, { 'if-none-match': etag })
   t.strictSame([view.status, view.headers.get('etag')], [200, etag])
-  t.strictSame(view.body[0].details, { size: 5, type: file.type, sha256: file.sha256, url: file.url })
+  t.strictSame(view.body[0].details, { size: 5, type: file.type, sha256: file.sha256, url: file.url, thumbnails: null })
   t.strictSame((await app.get(path, { prefer: 'return=representation', 'if-none-match': etag })).body, view.body)
   const [, second] = await app.document(id)
   const { body } = await app.patch(id, jsonPatch.compare(view.body, view.body.slice(1)), {

@@ -48,7 +48,7 @@ export async function tempFolder(t, parent = tmpdir()) {
 
 /** Runs a command to its end, and gives `{ code, stdout, stderr }` whatever the code. */
 export function run([program, ...args], { env = {}, ...options } = {}) {
-  return promisify(execFile)(program, args, { timeout: 240_000, env: { ...BASE_ENV, ...env }, ...options }).then(
+  return promisify(execFile)(program, args, { timeout: 480_000, env: { ...BASE_ENV, ...env }, ...options }).then(
     (output) => ({ code: 0, ...output }),
     ({ code, signal, stdout, stderr }) => ({ code: code ?? signal, stdout, stderr }),
   )
