@@ -11,7 +11,7 @@ export async function prepareForCopy({ sql }: Db): Promise<void> {
   await sql`
     select set_config(setting, chosen, true)
     from (values ('DateStyle', 'ISO'), ('TimeZone', 'UTC'), ('statement_timeout', '0'),
-      ('idle_in_transaction_session_timeout', '0'), ('transaction_timeout', '0')) as wanted (setting, chosen)
+      ('idle_in_transaction_session_timeout', '0'), ('transaction_timeout', '0')) as sought (setting, chosen)
     where current_setting(setting, true) is not null`
 }
 

@@ -240,8 +240,8 @@ export async function reserveCollections(tx: Tx, ids: string[]): Promise<void> {
   await tx.waiter.locking(ids.map(collectionLock), async () => {
     await tx.sql`
     select pg_advisory_xact_lock(${CREATION_LOCKS + tx.home.space}::int, bucket) from (
-      select distinct hashtext(wanted) & 63 as bucket from unnest(${ids}::text[]) as wanted
-      where not exists (select from ${collections} where ${collections.id} = wanted and not ${collections.deleted})
+      select distinct hashtext(sought) & 63 as bucket from unnest(${ids}::text[]) as sought
+      where not exists (select from ${collections} where ${collections.id} = sought and not ${collections.deleted})
       order by bucket) buckets`
     await lockRows(tx, ids)
   })

@@ -55,7 +55,7 @@ export function lockFilesForChange(tx: Tx, caller: Caller, ids: string[]): Promi
 export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]): Promise<FileFacts[]> {
   if (!hashes.length) return []
   return tx.sql<FileFacts[]>`
-    select found.* from unnest(${hashes}::text[]) as wanted(hash) cross join lateral (
+    select found.* from unnest(${hashes}::text[]) as sought(hash) cross join lateral (
       select ${facts} from ${files} where ${files.sha256} = hash and ${existsFor(caller)}
       order by ${inTheEnd('private')} desc limit 1 for key share
     ) found`
@@ -78,12 +78,12 @@ export async function describeReleased(
   if (!losses.size) return []
   return db.sql<ReleasedFile[]>`
     select found.*,
-      (select true from ${links} where ${links.file} = wanted offset greatest(lost, 0) limit 1) is not null
+      (select true from ${links} where ${links.file} = sought offset greatest(lost, 0) limit 1) is not null
         or lost < 0 as "isLinked"
-    from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(wanted, lost)
+    from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(sought, lost)
       cross join lateral (
         select ${fields(files, 'id', 'name', 'owner', 'private', 'size', 'asked')} from ${files}
-        where ${files.id} = wanted and (lost <> 0 or ${existsFor(caller)}) limit 1
+        where ${files.id} = sought and (lost <> 0 or ${existsFor(caller)}) limit 1
       ) found`.execute()
 }
 
