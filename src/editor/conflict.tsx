@@ -24,7 +24,13 @@ function FileValue({ model, id, content }: { model: EditorModel; id: string; con
   if (!file) return <span>Another file</span>
   return (
     <>
-      <Thumbnail name={file.name} type={file.type} size={file.size} source={content ?? record?.url} />
+      <Thumbnail
+        name={file.name}
+        type={file.type}
+        size={file.size}
+        source={content ?? record?.url}
+        small={content ? undefined : record?.thumbnails?.small}
+      />
       <span>
         {file.name} ({formatBytes(file.size)})
       </span>

@@ -60,6 +60,7 @@ export function Row({ model, entry, fields, accept, handle, onPaste, onRemove }:
         type={type}
         size={size}
         source={(entry.content as Blob | undefined) ?? saved?.url}
+        small={saved?.thumbnails?.small}
       />
       <div class="cells">
         {isRemoved ? (

@@ -1,4 +1,5 @@
 import { createServer } from 'node:http'
+import sharp from 'sharp'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { openPage, seriousViolations, skipBrowser } from '../support/browser.js'
@@ -61,6 +62,12 @@ async function open(t, id, { extra = '', ...options } = {}) {
         .then(() => page.waitForURL('**/done')),
   }
 }
+
+t.test('a saved picture is shown by its thumbnail', async (t) => {
+  const picture = sharp({ create: { width: 800, height: 400, channels: 3, background: 'red' } })
+  const { page } = await open(t, await app.collection([(await app.upload('a.png', await picture.png().toBuffer())).id]))
+  t.equal(await until('it loads', () => page.locator('img').evaluate((image) => image.naturalWidth)), 160)
+})
 
 t.test('add, replace, reorder, rename and remove are one write, made before the form is sent', async (t) => {
   const id = await collection('a.txt', 'b.txt', 'c.txt', 'd.txt')

@@ -12,7 +12,8 @@ const post = (query, body, headers = {}) => app.request('POST', `/files${query}`
 t.test('a raw upload answers with the record', async (t) => {
   const { status, body, headers } = await post('?name=cat.jpg', 'meow', { 'content-type': 'image/jpeg' })
   const base = `${app.url}/files/${body.id}`
-  const { id, createdAt, deleteUrl, ...rest } = body
+  const { id, createdAt, deleteUrl, thumbnails, ...rest } = body
+  t.equal(thumbnails.small, `${app.url}/files/${id}/thumbnail/small.webp`)
   t.equal(status, 201)
   t.strictSame(rest, {
     name: 'cat.jpg',

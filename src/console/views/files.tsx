@@ -28,7 +28,13 @@ const COLUMNS: Column<FileRecord>[] = [
     look: 'main',
     cell: (file) => (
       <div class="pictured">
-        <Thumbnail name={file.name} type={file.type} size={file.size} source={previewUrl(file)} />
+        <Thumbnail
+          name={file.name}
+          type={file.type}
+          size={file.size}
+          source={previewUrl(file)}
+          small={file.thumbnails?.small}
+        />
         <div>
           <a href={href('files', file.id)}>{file.name || file.id}</a>{' '}
           {file.private && <span class="badge neutral">Private</span>}
