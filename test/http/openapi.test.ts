@@ -59,9 +59,11 @@ t.test('every operation has typed bodies, responses and errors', async (t) => {
       [],
       `${label} errors are problems`,
     )
+    // tus answers a creation in headers alone.
+    const isEmpty = (status) => /^(204|3)/.test(status) || `${label} ${status}` === 'POST /uploads 201'
     const bodies = [
       requestBody,
-      ...entries.filter(([status]) => !/^(204|3)/.test(status)).map(([, response]) => response),
+      ...entries.filter(([status]) => !isEmpty(status)).map(([, response]) => response),
     ].filter(Boolean)
     t.strictSame(
       bodies.filter(({ content }) => !content || !Object.values(content).every(({ schema }) => isTyped(schema))),
