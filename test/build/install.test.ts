@@ -84,7 +84,8 @@ t.test('installing', slow, async (t) => {
     // npm installs every tool in order to build. The fresh clone has done that; the build needs none of these.
     const manifest = JSON.parse(await readFile(join(clone, 'package.json'), 'utf8'))
     const tools = Object.entries(manifest.devDependencies).filter(
-      ([name]) => !/^(tap|tsx|drizzle-kit|@biomejs\/biome|playwright-core|axe-core|fast-check|tus-js-client)$/.test(name),
+      ([name]) =>
+        !/^(tap|tsx|drizzle-kit|@biomejs\/biome|playwright-core|axe-core|fast-check|tus-js-client)$/.test(name),
     )
     await writeFile(
       join(clone, 'package.json'),

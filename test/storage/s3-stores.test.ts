@@ -78,7 +78,13 @@ t.test('an instance on a bucket', { skip }, async (t) => {
     for (let turn = 0; turn < 5; turn++) t.equal(await sleep(450).then(ready), 200)
     t.strictSame(bucket.seen, [])
     await app.service.sweep()
-    t.strictSame(bucket.seen, ['GetObject', 'ListObjects', 'ListMultipartUploads', 'ListMultipartUploads'])
+    t.strictSame(bucket.seen, [
+      'ListObjects',
+      'GetObject',
+      'ListObjects',
+      'ListMultipartUploads',
+      'ListMultipartUploads',
+    ])
   })
 
   const file = await app.upload('a.txt', 'bytes')
