@@ -4,6 +4,7 @@ import { join, relative } from 'node:path'
 import { atEnd, run } from '../support/process.js'
 import { createBucket } from '../support/s3.js'
 import { stagedUploads, storedBlobs } from '../support/state.js'
+import { until } from '../support/until.js'
 import { startProxy } from './s3-proxy.js'
 
 // The two kinds of storage, as the audit sees them: never through Sheaf, and never through the proxy.
@@ -68,6 +69,7 @@ export async function bucketStore(t) {
     },
     blobs: () => namesUnder('blobs'),
     staged: async () => [...(await namesUnder('staging')), ...(await unfinished())],
-    put: (key, Body) => client.putObject({ Bucket, Key: `${PREFIX}/${key}`, Body }),
+    // Swift answers 503 now and then on a busy machine.
+    put: (key, Body) => until('the bucket takes it', () => client.putObject({ Bucket, Key: `${PREFIX}/${key}`, Body })),
   }
 }
