@@ -10,7 +10,7 @@ import { SIGNATURE_BYTES } from '../describe.js'
 import { type Progress, recall, remember } from './progress.js'
 import { cutParts, findPart, getUpload, type Part, type Resumable, savePart, saveUpload } from './store.js'
 
-/** Bytes are made durable in blocks of this size. One is written while the next fills, so a crash loses two at most. */
+/** Bytes are made durable in blocks of this size. One fills, one is written and one recorded, so a crash loses three at most. */
 const BLOCK_BYTES = 4 * 1024 * 1024
 /** Many tiny chunks would cost far more than their bytes. */
 const CHUNKS_BEFORE_JOINING = 256
@@ -81,8 +81,10 @@ class Appender {
   private readonly holder = newId()
   private upload!: Resumable
   private part: Part | undefined
+  private written = 0
   private progress: Progress | undefined
   private writing: Promise<void> = Promise.resolve()
+  private recording: Promise<void> = Promise.resolve()
 
   constructor(
     private readonly context: UploadContext,
@@ -97,6 +99,7 @@ class Appender {
       await this.receive()
     } catch (error) {
       await this.writing.catch(() => {})
+      await this.recording.catch(() => {})
       // The part may hold more than is recorded, so it is closed.
       await this.letGo(null, this.addition.isAllOrNothing || (error as Problem).code === 'file_too_large').catch(
         () => {},
@@ -120,6 +123,7 @@ class Appender {
         ? found
         : await this.save(tx, found, { length, holder: this.holder, openPart: null })
     })
+    this.written = this.upload.received
     const isNew = this.upload.received === 0
     this.progress = isNew
       ? { hash: createHash('sha256'), head: Buffer.alloc(0) }
@@ -158,6 +162,7 @@ class Appender {
     }
     await flush()
     await this.writing
+    await this.recording
   }
 
   private note(chunk: Uint8Array): void {
@@ -169,15 +174,23 @@ class Appender {
 
   private async checkpoint(chunks: Uint8Array[], bytes: number): Promise<void> {
     const { parts } = this.context.storage
-    const { received } = this.upload
+    const received = this.written
     const open = (parts.canGrow && this.part) || { name: newId(), firstByte: received, size: 0 }
     await parts.write(this.id, open.name, open.size, chunks)
     const part = { ...open, size: open.size + bytes }
+    this.part = part
+    this.written += bytes
+    await this.recording
+    this.recording = this.record(part, this.written)
+    // Its failure is met at the next checkpoint.
+    this.recording.catch(() => {})
+  }
+
+  private async record(part: Part, received: number): Promise<void> {
     this.upload = await this.holding(async (tx, found) => {
       await savePart(tx, this.id, part)
-      return this.save(tx, found, { received: received + bytes })
+      return this.save(tx, found, { received })
     })
-    this.part = part
   }
 
   private async letGo(openPart: string | null, takesBack = false): Promise<void> {
