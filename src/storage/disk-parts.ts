@@ -26,6 +26,12 @@ export class DiskParts implements Parts {
     return this.writeAt(join(this.root, 'uploads', upload), part, at, chunks).catch(asProblem)
   }
 
+  sync(upload: string, part: string): Promise<void> {
+    return open(this.pathOf(upload, part), 'r+')
+      .then((file) => file.datasync().finally(() => file.close()))
+      .catch(asProblem)
+  }
+
   async read(upload: string, part: string, size: number): Promise<Readable | undefined> {
     const file = await unlessMissing(open(this.pathOf(upload, part), 'r'))
     return file?.createReadStream({ start: 0, end: size - 1, highWaterMark: BUFFER_BYTES })
@@ -70,7 +76,6 @@ export class DiskParts implements Parts {
         rest = after(rest, bytesWritten)
         position += bytesWritten
       }
-      await file.datasync()
     } finally {
       await file.close()
     }

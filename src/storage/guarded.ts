@@ -32,6 +32,7 @@ export function guarded(db: Db, storage: Storage, paired: PairingRecord, isBucke
     parts: {
       canGrow: parts.canGrow,
       write: (...where) => requireOwn(useMs).then(() => parts.write(...where)),
+      sync: (...which) => parts.sync(...which),
       read: (...which) => parts.read(...which),
       stage: (...which) => parts.stage(...which),
       list: () => parts.list(),

@@ -16,6 +16,8 @@ export class S3Parts implements Parts {
     return this.bucket.put(this.keyOf(upload, part), Buffer.concat(chunks))
   }
 
+  async sync(): Promise<void> {}
+
   read(upload: string, part: string, size: number): Promise<Readable | undefined> {
     return this.bucket.download(this.keyOf(upload, part), { start: 0, end: size - 1 }).catch(unlessMissing)
   }

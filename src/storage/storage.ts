@@ -48,8 +48,9 @@ export interface Storage {
 export interface Parts {
   /** Whether a part can be made longer. If not, `write` is only given a new part, at 0. */
   readonly canGrow: boolean
-  /** When this resolves, the bytes survive a crash. */
   write(upload: string, part: string, at: number, chunks: Uint8Array[]): Promise<void>
+  /** When this resolves, what had been written to the part survives a crash. One that cannot grow does so at once. */
+  sync(upload: string, part: string): Promise<void>
   /** Its first `size` bytes. */
   read(upload: string, part: string, size: number): Promise<Readable | undefined>
   /** Stages those bytes under `id` without reading them. The part stays, and must not be written again. */

@@ -7,11 +7,14 @@ import { currentCaller } from '../../keys/store.js'
 import type { Settings } from '../../server/settings.js'
 import type { Storage } from '../../storage/storage.js'
 import { SIGNATURE_BYTES } from '../describe.js'
+import { Checkpoints } from './checkpoints.js'
 import { type Progress, recall, remember } from './progress.js'
 import { cutParts, findPart, getUpload, type Part, type Resumable, savePart, saveUpload } from './store.js'
 
-/** Bytes are made durable in blocks of this size. One fills, one is written and one recorded, so a crash loses three at most. */
+/** One block fills while another is written. */
 const BLOCK_BYTES = 4 * 1024 * 1024
+/** Writing waits when it is this far ahead of what is recorded, which bounds what a crash loses. */
+const MOST_UNRECORDED_BYTES = 128 * 1024 * 1024
 /** Many tiny chunks would cost far more than their bytes. */
 const CHUNKS_BEFORE_JOINING = 256
 
@@ -84,7 +87,7 @@ class Appender {
   private written = 0
   private progress: Progress | undefined
   private writing: Promise<void> = Promise.resolve()
-  private recording: Promise<void> = Promise.resolve()
+  private readonly checkpoints = new Checkpoints((parts) => this.record(parts))
 
   constructor(
     private readonly context: UploadContext,
@@ -99,7 +102,7 @@ class Appender {
       await this.receive()
     } catch (error) {
       await this.writing.catch(() => {})
-      await this.recording.catch(() => {})
+      await this.checkpoints.finish().catch(() => {})
       // The part may hold more than is recorded, so it is closed.
       await this.letGo(null, this.addition.isAllOrNothing || (error as Problem).code === 'file_too_large').catch(
         () => {},
@@ -141,7 +144,7 @@ class Appender {
       await this.writing
       const [chunks, bytes] = [[...block.splice(0), ...small.splice(0)], blockBytes]
       blockBytes = 0
-      if (bytes) this.writing = this.checkpoint(chunks, bytes)
+      if (bytes) this.writing = this.write(chunks, bytes)
       // Its failure is met at the next flush.
       this.writing.catch(() => {})
     }
@@ -162,7 +165,7 @@ class Appender {
     }
     await flush()
     await this.writing
-    await this.recording
+    await this.checkpoints.finish()
   }
 
   private note(chunk: Uint8Array): void {
@@ -172,7 +175,7 @@ class Appender {
       progress.head = Buffer.concat([progress.head, chunk.subarray(0, SIGNATURE_BYTES - progress.head.length)])
   }
 
-  private async checkpoint(chunks: Uint8Array[], bytes: number): Promise<void> {
+  private async write(chunks: Uint8Array[], bytes: number): Promise<void> {
     const { parts } = this.context.storage
     const received = this.written
     const open = (parts.canGrow && this.part) || { name: newId(), firstByte: received, size: 0 }
@@ -180,16 +183,16 @@ class Appender {
     const part = { ...open, size: open.size + bytes }
     this.part = part
     this.written += bytes
-    await this.recording
-    this.recording = this.record(part, this.written)
-    // Its failure is met at the next checkpoint.
-    this.recording.catch(() => {})
+    // Until its length is known, only what is recorded counts against a quota.
+    await this.checkpoints.add(part, bytes, this.upload.length === null ? BLOCK_BYTES : MOST_UNRECORDED_BYTES)
   }
 
-  private async record(part: Part, received: number): Promise<void> {
+  private async record(parts: Part[]): Promise<void> {
+    const { name, firstByte, size } = parts.at(-1) as Part
+    await this.context.storage.parts.sync(this.id, name)
     this.upload = await this.holding(async (tx, found) => {
-      await savePart(tx, this.id, part)
-      return this.save(tx, found, { received })
+      for (const part of parts) await savePart(tx, this.id, part)
+      return this.save(tx, found, { received: firstByte + size })
     })
   }
 
