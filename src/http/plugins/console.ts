@@ -4,12 +4,37 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { typeFromName } from '../../files/describe.js'
 import type { Settings } from '../../server/settings.js'
 import { checkPreconditions } from '../input/preconditions.js'
+import { chooseEncoding, type Encoding, encode } from '../output/encodings.js'
 import { html } from '../output/pages.js'
 import { pathPrefix } from '../urls.js'
 
 /** The same from src/ and from dist/. */
 const BUNDLES = new URL('../../../dist/console/', import.meta.url)
-const ASSETS = ['client.js', 'editor.js', 'app.js', 'app.css', 'icon.svg']
+/** Other sites' pages may be an hour behind the server, since its API only grows. The console's files must match. */
+const ASSETS = {
+  'client.js': 'public, max-age=3600',
+  'editor.js': 'public, max-age=3600',
+  'app.js': 'no-cache',
+  'app.css': 'no-cache',
+  'icon.svg': 'no-cache',
+}
+
+/** A bundle, which is compressed again only when a build has changed it. */
+class Asset {
+  private readonly encoded = new Map<Encoding, { tag: string; bytes: Promise<Buffer> }>()
+
+  constructor(private readonly name: string) {}
+
+  async as(encoding: Encoding): Promise<{ tag: string; bytes: Buffer }> {
+    const source = await readFile(new URL(this.name, BUNDLES))
+    // Not as a suffix, which is taken for a proxy's and ignored.
+    const tag = `${encoding}-${hash('sha256', source).slice(0, 20)}`
+    const known = this.encoded.get(encoding)
+    const bytes = known?.tag === tag ? known.bytes : encode(source, encoding)
+    this.encoded.set(encoding, { tag, bytes })
+    return { tag, bytes: await bytes }
+  }
+}
 
 function shell(base: string): string {
   return html`<!doctype html>
@@ -41,14 +66,19 @@ export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): 
   }
   app.get('/console', page)
   app.get('/console/*', page)
-  for (const name of ASSETS)
+  for (const [name, caching] of Object.entries(ASSETS)) {
+    const asset = new Asset(name)
     app.get(`/console/${name}`, async (request, reply) => {
-      const bytes = await readFile(new URL(name, BUNDLES))
-      const tag = hash('sha256', bytes).slice(0, 20)
+      const encoding = chooseEncoding(request.headers['accept-encoding'])
+      const { bytes, tag } = await asset.as(encoding)
+      const vary = [reply.getHeader('vary') ?? [], 'Accept-Encoding'].flat().join(', ')
       // A module script from another origin is fetched with CORS.
-      reply.headers({ ...common, etag: `"${tag}"`, 'access-control-allow-origin': '*' })
-      return checkPreconditions(request, { subject: 'this file', tags: [tag], cacheTag: tag })
-        ? reply.code(304).send()
-        : reply.type(`${typeFromName(name)}; charset=utf-8`).send(bytes)
+      reply.headers({ ...common, vary, etag: `"${tag}"`, 'access-control-allow-origin': '*' })
+      const isUnchanged = checkPreconditions(request, { subject: 'this file', tags: [tag], cacheTag: tag })
+      reply.header('cache-control', caching)
+      if (isUnchanged) return reply.code(304).send()
+      if (encoding !== 'identity') reply.header('content-encoding', encoding)
+      return reply.type(`${typeFromName(name)}; charset=utf-8`).send(bytes)
     })
+  }
 }
