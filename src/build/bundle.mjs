@@ -12,7 +12,7 @@ const shared = {
 await Promise.all([
   build({
     ...shared,
-    entryPoints: { client: 'client/index.ts', editor: 'editor/element.tsx', app: 'console/main.tsx' },
+    entryPoints: { client: 'client/index.ts', editor: 'editor/served.ts', app: 'console/main.tsx' },
     format: 'esm',
     loader: { '.css': 'text' },
   }),

@@ -1,3 +1,5 @@
+import { UNKNOWN_TYPE } from '../common/media-types.js'
+
 /** Bytes that can be read more than once, since a request may be retried. A `Blob` or a `File` is one. */
 export interface ByteSource {
   readonly size: number
@@ -25,8 +27,6 @@ export interface FilePart {
   content: Content
   name?: string
 }
-
-const UNKNOWN_TYPE = 'application/octet-stream'
 
 export function randomToken(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('')

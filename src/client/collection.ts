@@ -1,4 +1,4 @@
-import { type Content, rawBody, withParts } from './body.js'
+import { type ByteSource, type Content, rawBody, withParts } from './body.js'
 import {
   type EditOptions,
   type Filter,
@@ -9,9 +9,10 @@ import {
   type WithParts,
 } from './collection-options.js'
 import { Draft } from './draft.js'
-import { DraftUploads } from './draft-uploads.js'
-import { type DownloadOptions, newFileQuery, rangeHeader } from './files.js'
+import { DraftUploads, uploadFor } from './draft-uploads.js'
+import { type DownloadOptions, type NewFileOptions, newFileQuery, rangeHeader } from './files.js'
 import { List } from './list.js'
+import type { ResumableUpload } from './resumable.js'
 import { StagedEdits } from './staged.js'
 import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type {
@@ -72,12 +73,17 @@ export class CollectionHandle {
     return this.transport.json({ ...options, method: 'DELETE', path: this.path, headers: guardHeader(options) })
   }
 
-  /** Opens a draft of the present version, or one that goes on from a staged edit. With `expand`, links have `details`. */
-  async edit({ staged, expand, signal }: Pick<View, 'staged' | 'expand' | 'signal'> = {}): Promise<Draft> {
-    const shown = await this.read({ staged, expand, signal })
-    const uploads = new DraftUploads(this.transport)
+  /** Opens a draft of the present version, of an earlier one, or from a staged edit. With `expand`, links have `details`. */
+  async edit({ staged, version, expand, signal }: Omit<View, keyof Filter> = {}): Promise<Draft> {
+    const shown = await this.read({ staged, version, expand, signal })
+    const uploads = new DraftUploads(this.transport, this.id)
     if (staged === undefined) return new Draft(this, shown, expand, uploads)
     return Draft.reopen(this, await this.read({ version: shown.version, expand, signal }), shown.links, expand, uploads)
+  }
+
+  /** Readies a resumable upload of a file that a later write will link. `resumes` is the `id` of one that had begun. */
+  prepareUpload(source: ByteSource, options: NewFileOptions & { resumes?: string } = {}): ResumableUpload {
+    return uploadFor(this.transport, this.id, source, options)
   }
 
   async read(view: View = {}): Promise<Snapshot> {

@@ -31,6 +31,11 @@ export class DraftFiles {
     return this.withFile(file)
   }
 
+  adopt(entry: Entry): Entry {
+    if (entry.content) this.parts.set(entry.file, entry.content)
+    return { ...entry }
+  }
+
   /** By part and not by entry, since an entry may have been given other bytes while these were on their way. */
   nameSent(entries: readonly Entry[], patch: readonly Operation[], results: readonly Result[]): void {
     const ids = new Map<unknown, string>()

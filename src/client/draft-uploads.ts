@@ -2,7 +2,7 @@ import type { ByteSource } from './body.js'
 import type { EditOptions, WithParts } from './collection-options.js'
 import { fileIn, withFile } from './draft-patch.js'
 import { RefusedError } from './errors.js'
-import { newFileQuery } from './files.js'
+import { type NewFileOptions, newFileQuery } from './files.js'
 import { ResumableUpload } from './resumable.js'
 import type { Transport } from './transport.js'
 import type { Operation } from './types.js'
@@ -27,6 +27,17 @@ const sum = (sizes: Iterable<number>): number => [...sizes].reduce((total, size)
 const sizeOfAll = (parts: Parts): number => sum(Object.values(parts).map(({ size }) => size))
 const fieldIn = (operation?: Operation): string => /^part:(.*)/.exec((operation && fileIn(operation)) ?? '')?.[1] ?? ''
 
+/** An upload whose file is held back until a write to the collection links it, under any of its keys. */
+export function uploadFor(
+  transport: Transport,
+  collection: string,
+  source: ByteSource,
+  options: NewFileOptions & { resumes?: string },
+): ResumableUpload {
+  const query = { ...newFileQuery(options), stageFor: collection }
+  return new ResumableUpload(transport, source, { name: source.name, type: source.type, query }, options.resumes)
+}
+
 /**
  * Sends a draft's large files ahead of its patch, and remembers them from one try to the next. The server holds them
  * back as it does a staged edit's, so the commit that links them treats them, and reports them, as its own parts.
@@ -35,7 +46,10 @@ export class DraftUploads {
   private readonly ahead = new Map<string, Ahead>()
   private turn: Promise<unknown> = Promise.resolve()
 
-  constructor(private readonly transport: Transport) {}
+  constructor(
+    private readonly transport: Transport,
+    private readonly collection: string,
+  ) {}
 
   /** `write` gets the patch with the ids of the files that went ahead, and the other parts. */
   async save<T>(patch: Operation[], options: EditOptions & { parts: Parts }, write: Write<T>): Promise<T> {
@@ -71,8 +85,7 @@ export class DraftUploads {
           if (upload?.fileId === ids.get(field)) upload?.abandon()
         }
         if (!lost.length) throw error
-        // Lost twice: a key for some collections sees only its own files, and this one is renewed too often.
-        if (!mayBeLost) return write(patch, options)
+        if (!mayBeLost) throw error
       }
     }
   }
@@ -122,10 +135,9 @@ export class DraftUploads {
         this.ahead.delete(field)
       }
     const least = sizeOfAll(parts) >= resumableFrom * LARGE_SAVE ? resumableFrom * TINY_FILE : resumableFrom
-    const query = { ...newFileQuery(options), stage: true }
     for (const [field, source] of Object.entries(parts))
       if (source.size >= least && !this.ahead.has(field)) {
-        const upload = new ResumableUpload(this.transport, source, { name: source.name, type: source.type, query })
+        const upload = uploadFor(this.transport, this.collection, source, options)
         this.ahead.set(field, { upload, kind })
       }
   }

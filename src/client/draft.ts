@@ -77,6 +77,11 @@ export class Draft {
     return this.base.version
   }
 
+  /** The links of that version. */
+  get saved(): readonly Link[] {
+    return this.base.links
+  }
+
   get entries(): readonly Entry[] {
     return this.list
   }
@@ -146,6 +151,12 @@ export class Draft {
     this.gone = this.gone.filter((other) => other !== entry)
     this.list.splice(before + 1, 0, entry)
     return entry
+  }
+
+  /** Makes it hold copies of these, for a caller that keeps the entries' states itself, as for undo. */
+  setEntries(entries: readonly Entry[], removed: readonly Entry[]): void {
+    this.list = entries.map((entry) => this.files.adopt(entry))
+    this.gone = removed.map((entry) => this.files.adopt(entry))
   }
 
   /** What `commit` would send. */

@@ -27,12 +27,13 @@ const statusOf = (error: unknown): number => (error instanceof SheafError ? erro
 export class ResumableUpload {
   /** Once the file exists. */
   fileId: string | undefined
-  private id: string | undefined
 
   constructor(
     private readonly transport: Transport,
     private readonly source: ByteSource,
     private readonly wanted: Wanted,
+    /** The upload's, once it has begun. */
+    public id?: string,
   ) {}
 
   /** The file's id, or undefined if the server takes no resumable uploads. */

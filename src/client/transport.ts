@@ -39,6 +39,7 @@ export interface Request extends WriteOptions {
 
 const PASSING = [408, 429, 502, 503, 504]
 const LONGEST_WAIT_MS = 60_000
+const MOST_IN_DOUBT = 1000
 
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve, reject) => {
@@ -73,6 +74,8 @@ export class Transport {
   readonly url: string
   readonly retries: number
   readonly resumableFrom: number
+  /** The key that each write in doubt was sent with, by its idempotency key: under another, a repeat is a new write. */
+  private readonly inDoubt = new Map<string, string | undefined>()
 
   constructor(private readonly options: SheafOptions) {
     const here = (globalThis as { location?: { href: string } }).location?.href
@@ -102,14 +105,13 @@ export class Transport {
 
   private async exchange<T>(request: Request, consume: (response: Response) => Promise<T>): Promise<T> {
     const { method = 'GET', json, signal, onProgress, idempotencyKey = randomToken() } = request
-    const { key, fetch: send = fetch } = this.options
+    const { fetch: send = fetch } = this.options
     const url = this.urlOf(request)
     const body = request.body ?? (json === undefined ? undefined : JSON.stringify(json))
     for (let attempt = 0; ; attempt++) {
-      const secret = request.path.startsWith('/') ? (typeof key === 'function' ? await key() : key)?.trim() : undefined
-      // fetch would repeat a bad header's value in its error.
-      if (secret && !/^[\x21-\x7e]+$/.test(secret))
-        throw new TypeError('A key has only printable ASCII, with no space.')
+      const earlier = this.inDoubt.get(idempotencyKey)
+      const secret = earlier ?? (request.path.startsWith('/') ? await this.secret() : undefined)
+      if (method !== 'GET' && !request.once) this.doubt(idempotencyKey, secret)
       const given = {
         authorization: secret ? `Bearer ${secret}` : undefined,
         'content-type': typeof body === 'string' ? 'application/json' : body?.type,
@@ -123,7 +125,11 @@ export class Transport {
       let refusal: Response | undefined
       try {
         const response = await sendOnce(send, { url, method, headers, body, signal, onProgress })
-        if (response.ok) return await consume(response)
+        if (response.ok) {
+          const value = await consume(response)
+          this.inDoubt.delete(idempotencyKey)
+          return value
+        }
         refusal = response
       } catch (error) {
         signal?.throwIfAborted()
@@ -133,9 +139,25 @@ export class Transport {
       const error = refusal && (await errorIn(refusal))
       const retryAfter = Number(refusal?.headers.get('retry-after'))
       if (error && retryAfter) error.retryAfter = retryAfter
+      if (error && !isPassing(error.status)) this.inDoubt.delete(idempotencyKey)
+      // The key has expired since, and there may be a new one.
+      if (error?.status === 401 && earlier && typeof this.options.key === 'function') continue
       if (error && (isLast || !isPassing(error.status))) throw error
       await pause(attempt, error, signal)
     }
+  }
+
+  private async secret(): Promise<string | undefined> {
+    const { key } = this.options
+    const secret = (typeof key === 'function' ? await key() : key)?.trim()
+    // fetch would repeat a bad header's value in its error.
+    if (secret && !/^[\x21-\x7e]+$/.test(secret)) throw new TypeError('A key has only printable ASCII, with no space.')
+    return secret
+  }
+
+  private doubt(idempotencyKey: string, secret: string | undefined): void {
+    this.inDoubt.set(idempotencyKey, secret)
+    if (this.inDoubt.size > MOST_IN_DOUBT) this.inDoubt.delete(this.inDoubt.keys().next().value as string)
   }
 
   private urlOf({ path, query = {} }: Request): string {

@@ -1,5 +1,5 @@
 import { render } from 'preact'
-import '../editor/element.js'
+import '../editor/index.js'
 import { startRouter } from './router.js'
 import { App } from './shell.js'
 

@@ -6,7 +6,7 @@ export const BASE = new URL('.', import.meta.url)
 
 export const place = new Store(new URL(location.href))
 /** Set by the view that can hold unsaved edits. */
-export const unsaved: { exists?: () => boolean } = {}
+export const unsaved: { exists?: () => boolean; discard?: () => unknown } = {}
 
 /** Each history entry holds its position, so that a step which must wait for an answer can be undone. */
 let position: number = history.state?.position ?? 0
@@ -25,12 +25,14 @@ export function segmentsOf({ pathname }: URL): string[] {
 
 export async function mayLeave(): Promise<boolean> {
   if (!unsaved.exists?.()) return true
-  return ask({
+  const isAgreed = await ask({
     title: 'Leave without saving?',
     text: 'Your edits to this collection will be lost.',
     action: 'Discard edits',
     dismiss: 'Keep editing',
   })
+  if (isAgreed) unsaved.discard?.()
+  return isAgreed
 }
 
 /** Goes there without asking. */

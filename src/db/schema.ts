@@ -76,7 +76,7 @@ export const files = pgTable(
     private: boolean('private').notNull(),
     temporary: boolean('temporary').notNull(),
     /** While it is held back, what it is to be once a commit links it. See files/held.ts. */
-    asked: json('asked').$type<{ private: boolean; temporary: boolean }>(),
+    asked: json('asked').$type<{ private: boolean; temporary: boolean; for?: string }>(),
     expiresAt: time('expires_at'),
     remainingDownloads: integer('remaining_downloads'),
     createdAt: time('created_at').notNull(),

@@ -2,9 +2,8 @@ import contentType from 'content-type'
 import mimeTypes from 'mime-types'
 import { isBinary } from '../common/decode.js'
 import { fitsInBytes, isStorable } from '../common/json.js'
+import { essenceOf, UNKNOWN_TYPE } from '../common/media-types.js'
 import { Problem, quote } from '../common/problems.js'
-
-export const UNKNOWN_TYPE = 'application/octet-stream'
 
 /** A file's name is only a label, so it may hold what a link's name may not. */
 export function checkFileName(name: string, maxBytes: number): string {
@@ -21,29 +20,6 @@ export function typeFromName(name: string): string | undefined {
 const SAYS_NOTHING =
   /^(.*\*.*|(application|binary)\/(x-)?(octet-stream|binary|unknown|download|force-download|www-form-urlencoded)|multipart\/form-data|unknown\/.*|.*\/(undefined|null))$/
 
-const ALIASES = new Map(
-  Object.entries({
-    'image/jpg': 'image/jpeg',
-    'image/pjpeg': 'image/jpeg',
-    'image/x-png': 'image/png',
-    'image/x-bmp': 'image/bmp',
-    'image/x-ms-bmp': 'image/bmp',
-    'image/tif': 'image/tiff',
-    'image/svg': 'image/svg+xml',
-    'audio/mp3': 'audio/mpeg',
-    'audio/x-mp3': 'audio/mpeg',
-    'audio/mpeg3': 'audio/mpeg',
-    'audio/m4a': 'audio/mp4',
-    'video/mov': 'video/quicktime',
-    'application/x-pdf': 'application/pdf',
-    'application/x-zip': 'application/zip',
-    'application/x-zip-compressed': 'application/zip',
-    'application/x-json': 'application/json',
-    'text/json': 'application/json',
-    'text/txt': 'text/plain',
-  }),
-)
-
 /** So many of a file's first bytes are looked at to tell its type. */
 export const SIGNATURE_BYTES = 16 * 1024
 /** Other signatures can be the first letters of a text, as "BM" is. */
@@ -55,12 +31,6 @@ export async function typeFromBytes(head: Uint8Array): Promise<string | undefine
   const { fileTypeFromBuffer } = await import('file-type')
   const type = (await fileTypeFromBuffer(head).catch(() => undefined))?.mime.split(';')[0]
   return type && (isBinary(head) || SIGNED_TEXT.includes(type)) ? type : undefined
-}
-
-/** A type in lower case, without parameters, and by its proper name. */
-export function essenceOf(type: string): string {
-  const essence = (type.split(';', 1)[0] as string).trim().toLowerCase()
-  return ALIASES.get(essence) ?? essence
 }
 
 function parseType(declared = ''): contentType.ParsedMediaType | undefined {

@@ -6,12 +6,13 @@ import { type FileOptions, type FileRecord, inTheEnd, recordFields } from './rec
 // The bytes of a staged edit, and a stage key's uploads, are held back: nobody has accepted them yet. Such a file is
 // stored as private and temporary, so that all else treats it rightly, and `asked` says what it is to become.
 
-export function heldBack(options: FileOptions): FileOptions {
+/** One that is held for a `collection` can be linked by any key of that collection that knows its id. */
+export function heldBack(options: FileOptions, collection?: string): FileOptions {
   return {
     ...options,
     private: true,
     temporary: true,
-    asked: { private: options.private, temporary: options.temporary },
+    asked: { private: options.private, temporary: options.temporary, for: collection },
   }
 }
 

@@ -31,7 +31,7 @@ export interface FileRef {
   owner: string
   private: boolean
   /** See held.ts. */
-  asked?: { private: boolean; temporary: boolean } | null
+  asked?: { private: boolean; temporary: boolean; for?: string } | null
 }
 
 export interface FileRecord extends FileRef {
@@ -149,7 +149,7 @@ const fileById = preparedForCallers((orm, viewer) =>
   orm
     .select(recordFields)
     .from(files)
-    .where(and(eq(files.id, placeholder('id')), existsFor(viewer))),
+    .where(and(eq(files.id, placeholder('id')), existsFor({ ...viewer, knowsId: true }))),
 )
 
 export async function getFile(db: Db, caller: Caller, id: string): Promise<FileRecord> {

@@ -1,33 +1,12 @@
+import { areAlike, essenceOf, FAMILIES, UNKNOWN_TYPE } from '../common/media-types.js'
 import { quote } from '../common/problems.js'
 import { admitsType } from '../patch/rules/rules.js'
-import { essenceOf, typeFromName, UNKNOWN_TYPE } from './describe.js'
+import { typeFromName } from './describe.js'
 import type { Signature } from './signature.js'
 
 // Whether a file is of a type that a rule names. A signature often tells only the container, so the declared type says
 // which of the container's formats it is.
 
-/** Types whose bytes begin alike. */
-const FAMILIES = [
-  /^(video\/(mp4|quicktime|x-m4v|3gpp2?)|audio\/(mp4|x-m4a|3gpp)|application\/mp4)$/,
-  /^image\/hei[cf](-sequence)?$/,
-  /^image\/(a|vnd\.mozilla\.a)?png$/,
-  /^image\/(tiff|x-(adobe-dng|canon-cr2|nikon-nef|sony-arw))$/,
-  /^image\/(x-icon|vnd\.microsoft\.icon)$/,
-  /^((audio|video|application)\/ogg|audio\/opus)$/,
-  /^(audio|video)\/(webm|(x-)?matroska)$/,
-  /^audio\/((x-)?wav|(vnd\.)?wave)$/,
-  /^audio\/(x-)?flac$/,
-  /^audio\/(x-)?aac$/,
-  /^audio\/(x-)?aiff$/,
-  /^video\/(vnd\.avi|avi|x-msvideo)$/,
-  /^video\/(mpeg|mp[12][sp])$/,
-  /^((video|audio)\/x-ms-(asf|wm[va])|application\/vnd\.ms-asf)$/,
-  /^application\/(x-)?gzip$/,
-  /^application\/(vnd\.rar|x-rar-compressed)$/,
-  /^(application|text)\/rtf$/,
-  /^application\/(eps|postscript)$/,
-  /^application\/(x-cfb|msword|vnd\.(ms-(excel|powerpoint|outlook|project)|visio))$/,
-]
 const OFFICE = /^application\/vnd\.(openxmlformats-officedocument\.|ms-(word|excel|powerpoint)\..*macroenabled)/
 /** Media that are written as text. Any other has bytes that no text has. */
 const TEXT_MEDIA = /\+xml$|mpegurl$|^image\/(x-portable-|x-x[bp]|vnd\.dxf)/
@@ -44,7 +23,7 @@ async function canBe(type: string, { type: found, isBinary, isZip, isOffice }: S
   const isMedia = /^(image|audio|video)\//.test(type) && !TEXT_MEDIA.test(type)
   if (!found) return !(await hasSignature(type)) && (isBinary || !isMedia)
   const marked = essenceOf(found)
-  if (type === marked || FAMILIES.some((family) => family.test(type) && family.test(marked))) return true
+  if (areAlike(type, marked)) return true
   if (type === 'application/zip') return isZip
   // Word saves RTF as .doc.
   if (type === 'application/msword') return marked === 'application/rtf'

@@ -33,17 +33,20 @@ export interface Viewer {
   collections: string[] | Placeholder | null
   /** For a look-up by id alone: the files of this collection's staged edits count too. */
   stagedIn?: number
+  /** Likewise the files that are held for one of its collections, which a form's earlier key may have sent. */
+  knowsId?: boolean
 }
 
 /** A condition on `files`: the caller may list it, read its record, link it and download it though it is private. */
-export function seesFile({ id, collections: scope, stagedIn }: Viewer): SQL {
+export function seesFile({ id, collections: scope, stagedIn, knowsId }: Viewer): SQL {
   if (scope === null) return sql`true`
   const isStaged =
     stagedIn &&
     sql`or exists (
     select from ${stagedFiles} join ${stagedEdits} on ${stagedEdits.id} = ${stagedFiles.edit}
     where ${stagedFiles.file} = ${files.id} and ${stagedEdits.collection} = ${stagedIn} and ${stagedEdits.expiresAt} > now())`
-  return sql`(${files.owner} = ${id} ${isStaged || sql``} or exists (
+  const isHeld = knowsId && sql`or ${files.asked} ->> 'for' = any(${sql.param(scope)}::text[])`
+  return sql`(${files.owner} = ${id} ${isHeld || sql``} ${isStaged || sql``} or exists (
     select from ${links} where ${links.file} = ${files.id}
       and (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection})
         = any(${sql.param(scope)}::text[])))`

@@ -56,7 +56,7 @@ export async function commit(context: WriteContext, head: Head, edit: Edit): Pro
 
 /** Files that were held back are this write's to report, as its own uploads are. */
 async function adoptHeld(
-  { tx, caller, staging }: WriteContext,
+  { tx, caller, staging, wantsPrivate }: WriteContext,
   { rules }: Head,
   { files }: Plan,
   incoming: string[],
@@ -64,7 +64,7 @@ async function adoptHeld(
   const held = new Set(incoming.filter((id) => files.known(id)?.asked))
   if (!held.size) return
   tx.memory.take(held.size * RECORD_COST)
-  const isPrivate = Boolean(rules?.private || staging?.wantsPrivate)
+  const isPrivate = Boolean(rules?.private || wantsPrivate || staging?.wantsPrivate)
   for (const record of await adoptFiles(tx, [...held], caller.id, isPrivate)) files.addFresh(record, record.id)
 }
 

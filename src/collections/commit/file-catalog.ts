@@ -49,7 +49,7 @@ export class FileCatalog implements FileSource {
     this.missingIds.clear()
     this.missingHashes.clear()
     const [found, matches] = await Promise.all([
-      lockFiles(tx, { ...caller, stagedIn: staging?.collection }, ids),
+      lockFiles(tx, { ...caller, knowsId: true, stagedIn: staging?.collection }, ids),
       lockFilesByHash(tx, caller, hashes),
     ])
     for (const id of ids) this.byId.set(id, null)

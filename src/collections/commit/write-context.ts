@@ -17,7 +17,9 @@ export interface WriteContext {
   /** For the files that the write makes. */
   fileOptions: FileOptions
   /** The request asked, in so many words, for files that are not private. */
-  wantsPublic: boolean
+  wantsPublic?: boolean
+  /** It says `private=true`, which also holds for files that were held back for it. */
+  wantsPrivate?: boolean
   /** For a look at the bytes, where a rule needs one. */
   storage: Storage
   dryRun: boolean

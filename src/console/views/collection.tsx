@@ -22,10 +22,11 @@ function Editor({ id, onVersion }: { id: string; onVersion(): void }): VNode {
     const editor = element.current as SheafEditor
     editor.apiKey = () => session.value?.key ?? ''
     unsaved.exists = () => editor.isConnected && editor.dirty
+    unsaved.discard = () => editor.reload()
     editor.addEventListener('sheaf-load', onVersion)
     editor.addEventListener('sheaf-change', () => editor.dirty || onVersion())
     editor.addEventListener('sheaf-error', (event) => {
-      const { error } = (event as CustomEvent<{ error: unknown }>).detail
+      const { error } = event.detail
       if (error instanceof SheafError && error.status === 401) lapse()
     })
   }, [])
@@ -33,7 +34,6 @@ function Editor({ id, onVersion }: { id: string; onVersion(): void }): VNode {
     ref: element,
     url: API_URL,
     collection: id,
-    fields: 'caption',
     live: hasLapsed ? undefined : '',
   }) as VNode
 }

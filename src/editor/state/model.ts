@@ -1,190 +1,259 @@
-import {
-  type Batch,
-  ConflictError,
-  type Entry,
-  type EntryConflict,
-  type Failure,
-  type Progress,
-  RefusedError,
-  type Sheaf,
-  SheafError,
-} from '../client/index.js'
-import { counted } from '../common/counted.js'
-import { Rows } from './rows.js'
-import { messageOf } from './shared/format.js'
+import type { CollectionHandle, Draft, Rules, Sheaf } from '../../client/index.js'
+import type { SheafEditorEvents } from '../events.js'
+import { Previews } from '../shared/previews.js'
+import type { Message } from '../translator.js'
+import { Attachment } from './attachment.js'
+import { Conflicts } from './conflicts.js'
+import { explainAt } from './explain.js'
+import { type Fault, type Faults, faultsIn } from './faults.js'
+import { signatureOf } from './file-types.js'
+import { History } from './history.js'
+import { type Opened, open, type Staged, statusOf } from './opening.js'
+import { differsFrom, liveIn, type Row, type Rows } from './rows.js'
+import { Stash } from './stash.js'
+import { Uploads } from './uploads.js'
 
-export type Choice = 'yours' | 'theirs'
-
-export interface EditorEvents {
-  load: { version: number }
-  change: { dirty: boolean }
-  save: Batch
-  conflict: { conflicts: EntryConflict[] }
-  error: { error: unknown }
-}
-
-interface Host {
+export interface Host {
   redraw(): void
-  emit<Name extends keyof EditorEvents>(name: Name, detail: EditorEvents[Name]): void
+  emit<Name extends keyof SheafEditorEvents>(name: Name, detail: SheafEditorEvents[Name]): void
   isPrivate(): boolean
+  isStaging(): boolean
 }
 
-/** A choice holds only for the values that it was made between. */
-const conflictId = ({ name, kind, pointer, theirs }: EntryConflict): string =>
-  JSON.stringify([name, kind, pointer, kind === 'place' || theirs])
+export interface Notice {
+  tone: 'danger' | 'warning' | 'plain'
+  message: Message
+}
 
-/** The editor's state, and what happens when it loads and saves. */
+const STASH_MS = 300
+
+/** What the editor holds. Every edit goes through `edit`, and saving is `saver.ts`. */
 export class EditorModel {
-  rows: Rows | undefined
-  isDirty = false
-  /** Set while it saves. */
-  progress: Progress | undefined
-  notice: { tone: 'danger' | 'warning' | 'plain'; text: string } | undefined
-  /** For screen readers, and for what needs no more than a glance. */
-  status = ''
-  failures: Failure[] = []
-  conflicts: EntryConflict[] = []
-  /** A row to bring into view. A new object each time, so that the same row can be asked for again. */
-  spotlight: { entry: Entry } | undefined
+  readonly collection: CollectionHandle
+  readonly uploads: Uploads
+  readonly previews: Previews
+  /** Undefined until it has loaded. */
+  draft: Draft | undefined
+  rows: Rows = []
+  rules: Rules = {}
   /** The version that was last loaded or saved. */
   version: number | undefined
-  private readonly choices = new Map<string, Choice>()
-  private saving: Promise<Batch | undefined> | undefined
-  private upload: AbortController | undefined
+  staged: Staged | undefined
+  /** The rows are not those that are saved. */
+  hasEdits = false
+  faults: Faults = { ofRows: new Map(), ofAll: undefined }
+  /** What the server said of a row, for as long as that is not edited. */
+  refusals = new WeakMap<Row, Fault[]>()
+  conflicts = new Conflicts()
+  history = new History<Rows>()
+  notice: Notice | undefined
+  /** For screen readers, and for what needs no more than a glance. */
+  status: Message[] = []
+  /** A row to bring into view. A new object each time, so that the same row can be asked for again. */
+  spotlight: { id: string } | undefined
+  isSaving = false
+  /** Loading, and reading files that are being added. A save waits for it. */
+  pending: Promise<unknown> = Promise.resolve()
+  private readonly stash: Stash
+  private stashing: ReturnType<typeof setTimeout> | undefined
+  private opened = ''
   private loads = 0
+  private isDrawing = false
+  private isPaused = false
 
   constructor(
     readonly sheaf: Sheaf,
-    readonly collection: string,
-    private readonly host: Host,
-  ) {}
+    id: string,
+    field: string,
+    readonly host: Host,
+  ) {
+    this.collection = sheaf.collection(id)
+    this.previews = new Previews(sheaf)
+    this.stash = new Stash(`sheaf-editor ${sheaf.url} ${id} ${field}`)
+    this.uploads = new Uploads(this.collection, {
+      onProgress: () => this.redrawSoon(),
+      onState: (error) => {
+        this.stashSoon()
+        this.redrawSoon()
+        if (error) host.emit('error', { error })
+      },
+    })
+  }
 
-  /** Shows the present version. It gives way to an edit made while it was loading. */
-  async load(): Promise<void> {
+  /** The id of the staged edit that holds just what is shown, or ''. */
+  get value(): string {
+    return !this.draft ? this.opened : this.staged?.rows === this.rows ? this.staged.id : ''
+  }
+
+  /** There are edits that the server does not have. */
+  get isDirty(): boolean {
+    return this.hasEdits && !this.value
+  }
+
+  faultsOf(row: Row): Fault[] {
+    const failure = !row.isRemoved && row.attachment?.state === 'failed' && row.attachment.failure
+    return [
+      ...(this.faults.ofRows.get(row.id) ?? this.refusals.get(row) ?? []),
+      ...(failure ? [{ message: failure }] : []),
+    ]
+  }
+
+  /** The rows that keep it from being saved. */
+  get faulty(): Rows {
+    return this.rows.filter(
+      (row) => this.faults.ofRows.has(row.id) || (row.attachment?.state === 'failed' && !row.isRemoved),
+    )
+  }
+
+  /** Shows the staged edit `value`, or the present version. It gives way to an edit made while it was loading. */
+  load(value = ''): Promise<void> {
     const turn = ++this.loads
-    try {
-      const draft = await this.sheaf.collection(this.collection).edit({ expand: true })
-      if (turn !== this.loads) return
-      Object.assign(this, {
-        rows: new Rows(draft),
-        version: draft.version,
-        isDirty: false,
-        failures: [],
-        conflicts: [],
-        notice: undefined,
-      })
-      this.host.redraw()
-      this.host.emit('load', { version: draft.version })
-    } catch (error) {
-      if (turn === this.loads) this.fail(error)
-    }
+    this.opened = value
+    const loading = open(this.collection, value, this.stash).then(
+      ({ rules, staged, notice, ...opened }) => {
+        if (turn !== this.loads) return
+        Object.assign(this, { rules, staged, notice: notice && { tone: 'plain', message: notice } })
+        this.restart(opened)
+        this.host.emit('load', { version: opened.draft.version })
+        if (this.isDirty) this.host.emit('change', { dirty: true })
+      },
+      (error) => (turn === this.loads ? this.fail(error) : undefined),
+    )
+    return this.awaiting(loading)
   }
 
-  async discard(): Promise<void> {
-    await this.load()
+  retryLoad(): Promise<void> {
+    return this.load(this.opened)
+  }
+
+  /** Goes on from another draft, whose rows cannot be undone into the last one's. */
+  restart({ draft, rows }: Pick<Opened, 'draft' | 'rows'>): void {
+    Object.assign(this, { draft, rows, version: draft.version, history: new History(), conflicts: new Conflicts() })
+    this.refresh()
+  }
+
+  async discard(value = ''): Promise<void> {
+    this.forget()
+    this.status = []
+    await this.load(value)
     this.host.emit('change', { dirty: this.isDirty })
   }
 
-  /** Someone has saved this version. */
+  /** Someone has saved this version. It may be the backend, with these very edits. */
   async noteVersion(version: number): Promise<void> {
-    await this.saving
     if (version <= (this.version ?? -1)) return
-    if (!this.isDirty) return this.load()
-    this.notice ??= { tone: 'plain', text: 'Someone else has saved changes. Yours will be merged with theirs.' }
+    const isOwn = this.value && (await statusOf(this.collection, this.value).catch(() => {})) === 'committed'
+    if (!this.hasEdits || (isOwn && this.value)) return this.hasEdits ? this.discard() : this.load()
+    this.notice ??= { tone: 'plain', message: ['othersSaved'] }
     this.host.redraw()
   }
 
-  /** Every edit goes through here. `change` may return words on what it did. */
-  edit(change: (rows: Rows) => unknown, entry?: Entry): void {
-    if (!this.rows || this.progress) return
-    this.loads++
-    const said = change(this.rows)
-    this.status = typeof said === 'string' ? said : ''
-    this.isDirty = this.rows.draft.isDirty
-    if (entry && this.failures.length) {
-      this.failures = this.failures.filter((failure) => failure.entry !== entry)
-      if (!this.failures.length) this.notice = undefined
-    }
-    this.host.redraw()
-    this.host.emit('change', { dirty: this.isDirty })
+  /** `said` is words on what it did. Edits in a row of one `group` are undone together. */
+  edit(change: (rows: Rows) => Rows, { said = [], group }: { said?: Message[]; group?: string } = {}): void {
+    if (!this.draft || this.isSaving) return
+    const rows = change(this.rows)
+    if (rows !== this.rows) this.history.leave(this.rows, group)
+    this.show(rows, said)
   }
 
-  choiceFor(conflict: EntryConflict): Choice | undefined {
-    return this.choices.get(conflictId(conflict))
+  step(direction: 'undo' | 'redo'): void {
+    const rows = this.isSaving ? undefined : this.history.step(direction, this.rows)
+    if (rows) this.show(rows, [[direction === 'undo' ? 'undone' : 'redone']])
   }
 
-  choose(conflict: EntryConflict, choice: Choice): void {
-    this.choices.set(conflictId(conflict), choice)
-    this.host.redraw()
-  }
-
-  /** The batch, or undefined if nothing was saved. It does not reject: a failure is shown, and every edit stays. */
-  save(): Promise<Batch | undefined> {
-    this.saving ??= this.commit().finally(() => {
-      Object.assign(this, { saving: undefined, progress: undefined })
-      this.host.redraw()
+  /** Looks at files as the rules need, and hands them to `take`. One that a reload lost goes on with its upload. */
+  attach(files: readonly File[], take: (attachments: Attachment[]) => void): Promise<void> {
+    const lost = this.rows.flatMap(({ attachment }) =>
+      attachment?.state === 'failed' && !attachment.bytes ? attachment : [],
+    )
+    const attachments = files.map((file) => {
+      const attachment = new Attachment(file, file)
+      attachment.id = lost.find(({ facts }) => JSON.stringify(facts) === JSON.stringify(attachment.facts))?.id
+      return attachment
     })
-    return this.saving
-  }
-
-  cancel(): void {
-    this.upload?.abort(new Error('Saving was stopped. Your edits are still here.'))
-  }
-
-  private async commit(): Promise<Batch | undefined> {
-    const { rows } = this
-    if (!rows || !this.isDirty) return undefined
-    this.upload = new AbortController()
-    const { signal } = this.upload
-    const onProgress = (progress: Progress): void => {
-      this.progress = progress
-      this.host.redraw()
-    }
-    Object.assign(this, { failures: [], notice: undefined, status: '' })
-    onProgress({ loaded: 0, total: 0 })
-    try {
-      if (this.conflicts.length) {
-        const open = await rows.draft.rebase((conflict) => this.choiceFor(conflict), { signal })
-        if (open.length)
-          return this.showConflicts([...this.conflicts.filter((known) => this.choiceFor(known)), ...open])
-        this.conflicts = []
-        this.choices.clear()
-        rows.refresh()
-      }
-      const batch = await rows.draft.commit({ signal, onProgress, private: this.host.isPrivate() || undefined })
-      Object.assign(this, { isDirty: false, version: batch.version, status: 'Saved.' })
-      await this.load()
-      // A spent draft cannot be edited, so if the new version did not load there is nothing to show.
-      if (this.rows === rows) this.rows = undefined
-      this.host.emit('save', batch)
-      this.host.emit('change', { dirty: false })
-      return batch
-    } catch (error) {
-      return error instanceof ConflictError ? this.showConflicts(error.conflicts) : this.fail(error)
-    }
-  }
-
-  private showConflicts(conflicts: EntryConflict[]): undefined {
-    const open = conflicts.filter((conflict) => !this.choiceFor(conflict))
-    const text = `Someone else changed the same ${open.length === 1 ? 'thing' : `${open.length} things`}. Choose what to keep, then save again.`
-    Object.assign(this, {
-      conflicts,
-      notice: { tone: 'warning', text },
-      spotlight: open[0]?.entry && { entry: open[0].entry },
+    if (!this.rules.types) return Promise.resolve(take(attachments))
+    const looks = attachments.map(async (attachment) => {
+      attachment.signature = await signatureOf(attachment.bytes as File)
     })
-    this.host.emit('conflict', { conflicts })
+    return this.awaiting(Promise.all(looks).then(() => take(attachments)))
   }
 
-  private fail(error: unknown): undefined {
-    const failures = error instanceof RefusedError ? error.failures : []
-    const entry = failures[0]?.entry
-    const isExpired = error instanceof SheafError && error.status === 401
-    const reason = isExpired ? 'The key for this page is not valid, or has expired.' : messageOf(error)
-    const text = entry
-      ? `Nothing was saved: ${counted(failures.length, 'edit')} could not be applied. Mend what is marked, and save again.`
-      : reason
-    Object.assign(this, { failures, notice: { tone: 'danger', text }, spotlight: entry && { entry } })
+  awaiting<T>(work: Promise<T>): Promise<T> {
+    this.pending = Promise.allSettled([this.pending, work])
+    return work
+  }
+
+  /** Judges the rows, and sends the files that pass. */
+  refresh(): void {
+    const { rows, draft, host } = this
+    if (!draft) return
+    this.hasEdits = differsFrom(rows, draft.saved)
+    this.faults = faultsIn(rows, draft.saved, this.rules, host.isStaging())
+    const passes = ({ id }: Row): boolean => !this.faults.ofRows.get(id)?.some(({ column }) => column === undefined)
+    const wanted = liveIn(rows).flatMap((row) => (row.attachment && passes(row) ? row.attachment : []))
+    if (!this.isPaused) this.uploads.want([...new Set(wanted)], host.isStaging())
+    this.stashSoon()
+    host.redraw()
+  }
+
+  /** While it is not in the page. */
+  setPaused(isPaused: boolean): void {
+    this.isPaused = isPaused
+    if (isPaused) this.uploads.pause()
+    if (isPaused) this.flush()
+    else this.refresh()
+  }
+
+  async fail(error: unknown): Promise<void> {
+    this.notice = { tone: 'danger', message: await explainAt(this.sheaf.url, error) }
     this.host.redraw()
     this.host.emit('error', { error })
+  }
+
+  /** Writes now what a reload should find. */
+  flush(): void {
+    if (this.stashing === undefined) return
+    clearTimeout(this.stashing)
+    this.stashing = undefined
+    if (!this.hasEdits) this.stash.clear()
+    else
+      this.stash.write(this.rows, {
+        version: this.version as number,
+        opened: this.opened,
+        staged: this.staged?.id ?? '',
+      })
+  }
+
+  /** A reload is to find nothing, unless there are new edits. */
+  forget(): void {
+    clearTimeout(this.stashing)
+    this.stashing = undefined
+    this.stash.clear()
+  }
+
+  redrawSoon(): void {
+    if (this.isDrawing) return
+    this.isDrawing = true
+    setTimeout(() => {
+      this.isDrawing = false
+      this.host.redraw()
+    }, 50)
+  }
+
+  private show(rows: Rows, said: Message[]): void {
+    this.loads++
+    Object.assign(this, { rows, status: said })
+    const isPast =
+      this.notice?.message[0] === 'refused'
+        ? !rows.some((row) => this.refusals.has(row))
+        : this.notice?.message[0] === 'restored'
+    if (isPast) this.notice = undefined
+    this.refresh()
+    this.host.emit('change', { dirty: this.isDirty })
+  }
+
+  private stashSoon(): void {
+    this.stash.keepFilesOf(this.rows)
+    this.stashing ??= setTimeout(() => this.flush(), STASH_MS)
   }
 }

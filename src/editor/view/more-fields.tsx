@@ -1,52 +1,50 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Entry } from '../client/index.js'
-import { Cell, labelOf } from './cell.js'
-import type { EditorModel } from './model.js'
+import { allowsKey, fieldOf } from '../state/fields.js'
+import { labelOf, type Row } from '../state/rows.js'
+import { type Editor, useEditor } from './context.js'
+import { LabelledField } from './row-parts.js'
 
-export function otherKeys({ meta, original }: Entry, fields: readonly string[]): string[] {
-  return Object.keys({ ...original?.meta, ...meta }).filter((key) => !fields.includes(key))
+/** The keys that the row has, or that the rules know, and that have no column. */
+export function otherKeys({ model, fields }: Editor, { meta, original }: Row): string[] {
+  const keys = Object.keys({ ...model.rules.meta?.properties, ...original?.meta, ...meta })
+  return keys.filter((key) => !fields.some((field) => field.key === key))
 }
 
-/** The keys of a link's `meta` that have no column, and a way to add one. */
-export function MoreFields({
-  model,
-  entry,
-  fields,
-}: {
-  model: EditorModel
-  entry: Entry
-  fields: readonly string[]
-}): VNode {
+export function MoreFields({ row }: { row: Row }): VNode {
+  const editor = useEditor()
+  const { model, say, fields } = editor
   // A key stays listed while its value is empty, and so not stored.
-  const [listed, setListed] = useState(() => otherKeys(entry, fields))
+  const [listed, setListed] = useState(() => otherKeys(editor, row))
   const [newKey, setNewKey] = useState('')
-  const keys = [...new Set([...listed, ...otherKeys(entry, fields)])]
-  const add = (): void => {
-    if (newKey.trim() && !fields.includes(newKey.trim())) setListed([...keys, newKey.trim()])
+  const keys = [...new Set([...listed, ...otherKeys(editor, row)])]
+  const add = (event: Event): void => {
+    const key = newKey.trim()
+    event.preventDefault()
+    if (key && !fields.some((field) => field.key === key)) setListed([...keys, key])
     setNewKey('')
   }
   return (
-    <div class="more">
+    <>
       {keys.map((key) => (
-        <div class="pair" key={key}>
-          <span class="muted">{key}</span>
-          <Cell model={model} entry={entry} column={key} />
-        </div>
+        <LabelledField key={key} row={row} field={fieldOf(key, model.rules.meta)} />
       ))}
-      <div class="pair">
-        <input
-          class="input"
-          placeholder="New field"
-          aria-label={`New field of ${labelOf(entry)}`}
-          value={newKey}
-          onInput={(event) => setNewKey(event.currentTarget.value)}
-          onKeyDown={(event) => event.key === 'Enter' && add()}
-        />
-        <button type="button" class="button" onClick={add}>
-          Add field
-        </button>
-      </div>
-    </div>
+      {allowsKey('', model.rules.meta) && (
+        <div class="new-field own-undo">
+          <input
+            class="input"
+            part="input"
+            placeholder={say('newField')}
+            aria-label={say('fieldOf', { field: say('newField'), name: labelOf(row) })}
+            value={newKey}
+            onInput={(event) => setNewKey(event.currentTarget.value)}
+            onKeyDown={(event) => event.key === 'Enter' && add(event)}
+          />
+          <button type="button" class="button" part="button" onClick={add}>
+            {say('addField')}
+          </button>
+        </div>
+      )}
+    </>
   )
 }

@@ -1,129 +1,144 @@
-import type { VNode } from 'preact'
+import type { RefObject, VNode } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
-import type { Entry } from '../client/index.js'
-import { labelOf } from './cell.js'
-import type { EditorModel } from './model.js'
-import { type Column, NAME, parseCells, planPaste } from './paste.js'
-import { Row } from './row.js'
-import { useVirtualList } from './shared/use-virtual-list.js'
+import { useVirtualList } from '../shared/use-virtual-list.js'
+import { idsOf, removeRows } from '../state/actions.js'
+import { labelOf, moved, type Row } from '../state/rows.js'
+import type { Message } from '../translator.js'
+import { useEditor } from './context.js'
+import { stepFrom, stepOf } from './keys.js'
+import { ListRow, Tile } from './row.js'
 import { useDrag } from './use-drag.js'
+import { controlLike, useRovingFocus } from './use-roving-focus.js'
+import type { Shown } from './use-shown.js'
 
-interface RowListProps {
-  model: EditorModel
-  /** The rows to show: all, or those that match a search. */
-  shown: readonly Entry[]
-  fields: readonly string[]
-  accept: string | undefined
+const ROW_HEIGHT = 85
+const TILE = { width: 150, height: 184 }
+
+/** A spotlight is followed once, though the list is made anew for another layout. */
+const followed = new WeakSet<object>()
+
+function useLanes(scroller: RefObject<HTMLElement | null>, isGrid: boolean): number {
+  const [lanes, setLanes] = useState(1)
+  useLayoutEffect(() => {
+    const element = scroller.current as HTMLElement
+    const measure = (): void => setLanes(isGrid ? Math.max(2, Math.floor(element.clientWidth / TILE.width)) : 1)
+    const observer = new ResizeObserver(measure)
+    observer.observe(element)
+    measure()
+    return () => observer.disconnect()
+  }, [])
+  return lanes
 }
 
-const ROW_HEIGHT = 65
-const KEY_STEPS: Record<string, number> = {
-  ArrowUp: -1,
-  ArrowDown: 1,
-  PageUp: -10,
-  PageDown: 10,
-  Home: -Infinity,
-  End: Infinity,
-}
-
-export function RowList({ model, shown, fields, accept }: RowListProps): VNode {
+export function RowList({ shown, isGrid, onView }: { shown: Shown; isGrid: boolean; onView(row: Row): void }): VNode {
+  const { model, label } = useEditor()
+  const { rows } = shown
   const scroller = useRef<HTMLDivElement>(null)
-  const [focused, setFocused] = useState<Entry>()
-  const wantsFocus = useRef<string>(undefined)
-  const list = useVirtualList(scroller, shown, { rowHeight: ROW_HEIGHT, pinned: focused && shown.indexOf(focused) })
+  const lanes = useLanes(scroller, isGrid)
+  const { active, setActive, focus } = useRovingFocus(scroller, rows)
+  // The first faulty row is drawn too, for the browser to point at.
+  const pinned = [active, rows.indexOf(model.faulty[0] as Row)]
+  const list = useVirtualList(scroller, rows, { rowHeight: isGrid ? TILE.height : ROW_HEIGHT, pinned, lanes })
+  const within = (index: number): number => Math.max(0, Math.min(index, rows.length - 1))
 
-  /** A row loses the focus when it is moved in the page, or is not drawn yet. */
-  function focusRow(entry: Entry | undefined, control: string): void {
-    wantsFocus.current = entry && `[data-id="${entry.id}"] :is(${control})`
-    setFocused(entry)
-  }
   useLayoutEffect(() => {
-    const target = wantsFocus.current && scroller.current?.querySelector<HTMLElement>(wantsFocus.current)
-    if (!target || target.matches(':disabled')) return
-    wantsFocus.current = undefined
-    target.focus()
-    target.closest('li')?.scrollIntoView({ block: 'nearest' })
-  })
-  useLayoutEffect(() => {
-    if (model.spotlight)
-      focusRow(model.spotlight.entry, model.conflicts.length ? '[type=radio]' : '.name, .removed .actions button')
+    if (!model.spotlight || followed.has(model.spotlight)) return
+    followed.add(model.spotlight)
+    focus(model.spotlight.id, '[type=radio]', '[aria-invalid=true]', '[data-control=view]')
   }, [model.spotlight])
 
-  function move(from: number, wanted: number): void {
-    const entry = shown[from] as Entry
-    const to = Math.max(0, Math.min(wanted, shown.length - 1))
-    focusRow(entry, '.handle')
-    model.edit((rows) => {
-      rows.move(entry, to)
-      return `Moved ${labelOf(entry)} to position ${to + 1} of ${shown.length}.`
-    })
+  /** A selected row takes the others along. */
+  const groupOf = (row: Row) => (shown.isSelected(row) ? shown.selected : [row])
+  function move(from: number, gap: number): void {
+    const row = rows[from] as Row
+    const group = groupOf(row)
+    const next = moved(model.rows, idsOf(group), gap)
+    const position = next.findIndex(({ id }) => id === row.id) + 1
+    const said: Message =
+      group.length > 1
+        ? ['movedMany', { count: group.length }]
+        : ['moved', { name: labelOf(row), position, count: next.length }]
+    focus(row.id, '.handle')
+    model.edit(() => next, { said: [said] })
   }
-  const [drag, startDrag] = useDrag(scroller, list, move)
+  const [drag, startDrag] = useDrag(scroller, isGrid, move)
   const handleFor = (index: number) => ({
     onPointerDown: (event: PointerEvent) => startDrag(event, index),
     onKeyDown(event: KeyboardEvent): void {
-      const step = KEY_STEPS[event.key]
+      const step = stepOf(event.key, lanes)
       if (!step) return
       event.preventDefault()
-      move(index, index + step)
+      const edge = rows.indexOf(groupOf(rows[index] as Row).at(step < 0 ? 0 : -1) as Row)
+      move(index, within(edge + step) + Number(step > 0))
     },
   })
 
-  function remove(entry: Entry, index: number): void {
-    if (!entry.original) focusRow(shown[index + 1] ?? shown[index - 1], '.actions > button:last-child')
-    model.edit((rows) => {
-      rows.remove(entry)
-      return `Removed ${labelOf(entry)}.`
-    }, entry)
+  function remove(index: number, group = [rows[index] as Row] as readonly Row[]): void {
+    if (!rows[index]?.original) focus((rows[index + 1] ?? rows[index - 1])?.id, '[data-control=remove]')
+    removeRows(model, group)
   }
-
-  function paste(event: ClipboardEvent, entry: Entry, column: Column): void {
-    const table = parseCells(event.clipboardData?.getData('text/plain') ?? '')
-    if (!table) return
+  function onKeyDown(event: KeyboardEvent, index: number): void {
+    const [target, row] = [event.target as HTMLElement, rows[index] as Row]
+    const isTyping = target.matches('textarea, select, input:not([type=checkbox])')
+    const isCommand = event.ctrlKey || event.metaKey
+    const step = isCommand || event.altKey ? undefined : stepFrom(target, event, lanes)
+    if (event.defaultPrevented) return
+    if (step) {
+      const next = rows[within(index + step)] as Row
+      if (event.shiftKey && !isTyping) shown.select(next, true, row)
+      focus(next.id, controlLike(target))
+    } else if (isTyping) return
+    else if (event.key === 'Delete' && !row.isRemoved) remove(index, groupOf(row))
+    else if (event.key === 'a' && isCommand) shown.selectAll(true)
+    else if (event.key === 'Escape' && shown.selected.length) shown.selectAll(false)
+    else return
     event.preventDefault()
-    model.edit((rows) => {
-      const targets = shown.filter((other) => !rows.isRemoved(other))
-      const { cells, report } = planPaste(
-        table,
-        targets.map(({ name }) => name),
-        [NAME, ...fields],
-        { row: targets.indexOf(entry), column },
-      )
-      for (const cell of cells) rows.setCell(targets[cell.row] as Entry, cell.column, cell.text)
-      return report
-    })
   }
 
-  const dragClass = (index: number): string | undefined => {
-    if (drag?.from === index) return 'dragged'
-    if (drag?.gap === index) return 'drop-before'
-    return drag?.gap === shown.length && index === shown.length - 1 ? 'drop-after' : undefined
+  function classOf(row: Row, index: number): string {
+    const isDragged =
+      drag && (drag.from === index || (shown.isSelected(row) && shown.isSelected(rows[drag.from] as Row)))
+    const classes = [
+      row.isRemoved && 'removed',
+      shown.isSelected(row) && 'selected',
+      model.faultsOf(row).length > 0 && 'invalid',
+      isDragged && 'dragged',
+      drag?.over === index && (drag.isAfter ? 'drop-after' : 'drop-before'),
+    ]
+    return classes.filter(Boolean).join(' ')
   }
+  const Item = isGrid ? Tile : ListRow
   return (
-    <div ref={scroller} class={drag ? 'scroller dragging' : 'scroller'}>
-      <ol aria-label="Files" style={{ height: `${list.getTotalSize()}px` }}>
+    <div ref={scroller} class={`scroller ${isGrid ? 'grid' : 'list'}${drag ? ' dragging' : ''}`} part="list">
+      <ol aria-label={label} aria-describedby="list-hint" style={{ height: `${list.getTotalSize()}px` }}>
         {list.getVirtualItems().map(({ index, start }) => {
-          const entry = shown[index] as Entry
+          const row = rows[index] as Row
+          const place = isGrid && {
+            width: `${100 / lanes}%`,
+            height: `${TILE.height}px`,
+            insetInlineStart: `${(100 * (index % lanes)) / lanes}%`,
+          }
           return (
             <li
-              key={entry.id}
-              ref={list.measureElement}
-              class={dragClass(index)}
+              key={row.id}
+              ref={isGrid ? undefined : list.measureElement}
+              class={classOf(row, index)}
+              part={`${isGrid ? 'tile' : 'row'} ${classOf(row, index)}`}
+              tabIndex={-1}
               data-index={index}
-              data-id={entry.id}
+              data-id={row.id}
               aria-posinset={index + 1}
-              aria-setsize={shown.length}
-              style={{ transform: `translateY(${start}px)` }}
-              onFocusIn={() => setFocused(entry)}
+              aria-setsize={rows.length}
+              style={{ transform: `translateY(${start}px)`, ...place }}
+              onFocusIn={() => setActive(row.id)}
+              onKeyDown={(event) => onKeyDown(event, index)}
             >
-              <Row
-                model={model}
-                entry={entry}
-                fields={fields}
-                accept={accept}
-                handle={shown === model.rows?.all ? handleFor(index) : undefined}
-                onPaste={(event, column) => paste(event, entry, column)}
-                onRemove={() => remove(entry, index)}
+              <Item
+                row={row}
+                shown={shown}
+                handle={rows === model.rows ? handleFor(index) : undefined}
+                onView={() => onView(row)}
+                onRemove={() => remove(index)}
               />
             </li>
           )

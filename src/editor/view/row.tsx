@@ -1,139 +1,173 @@
 import { FileUp, GripVertical, ListPlus, Trash2, Undo2 } from 'lucide'
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Entry } from '../client/index.js'
-import { equal } from '../common/json.js'
-import { Cell, labelOf } from './cell.js'
+import { member } from '../../common/json.js'
+import { Thumbnail } from '../shared/thumbnail.js'
+import { changeRow, replaceFile } from '../state/actions.js'
+import { allowsKey } from '../state/fields.js'
+import { labelOf, type Row } from '../state/rows.js'
 import { ConflictChoice } from './conflict.js'
-import type { EditorModel } from './model.js'
+import { useEditor } from './context.js'
+import { IconButton } from './icon-button.js'
 import { MoreFields, otherKeys } from './more-fields.js'
-import { type Column, NAME } from './paste.js'
 import { PickFiles } from './pick-files.js'
-import { formatBytes } from './shared/format.js'
-import { Icon } from './shared/icon.js'
-import { Thumbnail } from './shared/thumbnail.js'
+import { LabelledField, NameInput, RowFaults, Size, StateBadge, UploadState, usePicture } from './row-parts.js'
+import type { Shown } from './use-shown.js'
 
-export interface RowProps {
-  model: EditorModel
-  entry: Entry
-  fields: readonly string[]
-  accept: string | undefined
+export interface ItemProps {
+  row: Row
+  shown: Shown
   /** Left out where rows cannot be reordered. */
   handle?: { onPointerDown(event: PointerEvent): void; onKeyDown(event: KeyboardEvent): void }
-  onPaste(event: ClipboardEvent, column: Column): void
+  onView(): void
   onRemove(): void
 }
 
-function stateOf({ original, content, name, meta }: Entry): string | undefined {
-  if (!original) return 'New'
-  if (content) return 'Replaced'
-  return name !== original.name || !equal(meta, original.meta) ? 'Edited' : undefined
+function Grips({ row, shown, handle }: ItemProps): VNode {
+  const { say } = useEditor()
+  const name = labelOf(row)
+  return (
+    <div class="grips">
+      <label class="tick">
+        <input
+          type="checkbox"
+          data-control="select"
+          aria-label={say('select', { name })}
+          disabled={row.isRemoved}
+          checked={shown.isSelected(row)}
+          onClick={(event) => shown.select(row, event.currentTarget.checked, event.shiftKey)}
+        />
+      </label>
+      <IconButton
+        class="button quiet handle"
+        icon={GripVertical}
+        label={say('move', { name })}
+        control="handle"
+        aria-describedby="move-hint"
+        disabled={!handle || row.isRemoved}
+        {...handle}
+      />
+    </div>
+  )
 }
 
-export function Row({ model, entry, fields, accept, handle, onPaste, onRemove }: RowProps): VNode {
-  const [showsMore, setShowsMore] = useState(false)
-  const label = labelOf(entry)
-  const isRemoved = model.rows?.isRemoved(entry)
-  const saved = entry.content ? undefined : entry.original?.details
-  const { type, size } = entry.content ?? saved ?? {}
-  const state = isRemoved ? 'Removed' : stateOf(entry)
-  const failures = model.failures.filter((failure) => failure.entry === entry)
-  const errorId = `errors-${entry.id}`
-  const isAtFault = (column: Column): boolean =>
-    failures.some(({ code }) => code.includes(column === NAME ? 'name' : 'meta'))
-  const columns: Column[] = [NAME, ...fields]
-  const others = otherKeys(entry, fields).length
+function Picture({ row, onView, children }: ItemProps & { children: VNode }): VNode {
+  const label = useEditor().say('view', { name: labelOf(row) })
   return (
-    <div class={isRemoved ? 'row removed' : 'row'}>
-      <button
-        type="button"
-        class="button quiet handle"
-        aria-label={`Move ${label}`}
-        aria-describedby="move-hint"
-        disabled={!handle || isRemoved}
-        {...handle}
-      >
-        <Icon of={GripVertical} />
-      </button>
-      <Thumbnail
-        name={entry.content?.name ?? entry.name}
-        type={type}
-        size={size}
-        source={(entry.content as Blob | undefined) ?? saved?.url}
-        small={saved?.thumbnails?.small}
-      />
-      <div class="cells">
-        {isRemoved ? (
-          <s>{entry.name}</s>
-        ) : (
-          columns.map((column) => (
-            <Cell
-              key={String(column)}
-              model={model}
-              entry={entry}
-              column={column}
-              errorId={isAtFault(column) ? errorId : undefined}
-              onPaste={onPaste}
-            />
-          ))
-        )}
+    <button
+      type="button"
+      class="picture"
+      data-control="view"
+      aria-label={label}
+      disabled={row.isRemoved}
+      onClick={onView}
+    >
+      {children}
+    </button>
+  )
+}
+
+/** One button for both, so that it keeps the focus. */
+function RemoveOrRestore({ row, onRemove }: ItemProps): VNode {
+  const { model, say } = useEditor()
+  return (
+    <IconButton
+      icon={row.isRemoved ? Undo2 : Trash2}
+      label={say(row.isRemoved ? 'restore' : 'remove', { name: labelOf(row) })}
+      control="remove"
+      onClick={row.isRemoved ? () => changeRow(model, row, (present) => ({ ...present, isRemoved: false })) : onRemove}
+    />
+  )
+}
+
+export function ListRow(props: ItemProps): VNode {
+  const editor = useEditor()
+  const { model, say, fields } = editor
+  const { row } = props
+  const { url, ...picture } = usePicture(row, 'small')
+  const [wantsMore, setWantsMore] = useState(false)
+  const others = otherKeys(editor, row)
+  const showsMore = wantsMore || model.faultsOf(row).some(({ column }) => others.includes(column as string))
+  const name = labelOf(row)
+  return (
+    <div class="row">
+      <Grips {...props} />
+      <Picture {...props}>
+        <Thumbnail {...picture} />
+      </Picture>
+      <div class="heading">
+        {row.isRemoved ? <s>{row.name}</s> : <NameInput row={row} />}
+        <span class="facts">
+          <StateBadge row={row} />
+          <Size row={row} url={url} />
+        </span>
       </div>
-      <div class="facts muted">
-        {state && <span class={isRemoved ? 'badge danger' : 'badge'}>{state}</span>}
-        {saved ? (
-          <a href={saved.url} target="_blank" rel="noreferrer" aria-label={`Open ${label}, ${formatBytes(saved.size)}`}>
-            {formatBytes(saved.size)}
-          </a>
-        ) : (
-          size !== undefined && formatBytes(size)
-        )}
-      </div>
-      <div class="actions">
-        {!isRemoved && (
-          <>
-            <button
-              type="button"
-              class={others ? 'button quiet square has-more' : 'button quiet square'}
-              title="More fields"
-              aria-label={`More fields of ${label}`}
-              aria-expanded={showsMore}
-              onClick={() => setShowsMore(!showsMore)}
-            >
-              <Icon of={ListPlus} />
-            </button>
-            <PickFiles
-              class="button quiet square"
-              label={`Replace ${label}`}
-              accept={accept}
-              onPick={([file]) => model.edit(({ draft }) => draft.replace(entry, file as File), entry)}
-            >
-              <Icon of={FileUp} />
-            </PickFiles>
-          </>
-        )}
-        {/* One button for both, so that it keeps the focus. */}
-        <button
-          type="button"
-          class="button quiet square"
-          title={isRemoved ? 'Restore' : 'Remove'}
-          aria-label={`${isRemoved ? 'Restore' : 'Remove'} ${label}`}
-          onClick={isRemoved ? () => model.edit((rows) => rows.restore(entry), entry) : onRemove}
-        >
-          <Icon of={isRemoved ? Undo2 : Trash2} />
-        </button>
-      </div>
-      {showsMore && !isRemoved && <MoreFields model={model} entry={entry} fields={fields} />}
-      {failures.length > 0 && (
-        <p id={errorId} class="notice danger">
-          {[...new Set(failures.map(({ detail }) => detail))].join(' ')}
-        </p>
+      {!row.isRemoved && (fields.length > 0 || showsMore) && (
+        <div class="fields">
+          {fields.map((field) => (
+            <LabelledField key={field.key} row={row} field={field} />
+          ))}
+          {showsMore && <MoreFields row={row} />}
+        </div>
       )}
-      {model.conflicts.map(
+      <div class="actions">
+        {!row.isRemoved && (others.length > 0 || allowsKey('', model.rules.meta)) && (
+          <IconButton
+            class={
+              others.some((key) => member(row.meta, key) !== undefined)
+                ? 'button quiet square has-more'
+                : 'button quiet square'
+            }
+            icon={ListPlus}
+            label={say('moreFields', { name })}
+            control="more"
+            aria-expanded={showsMore}
+            onClick={() => setWantsMore(!wantsMore)}
+          />
+        )}
+        {!row.isRemoved && (
+          <PickFiles onPick={([file]) => replaceFile(model, row, file as File)}>
+            {(open) => <IconButton icon={FileUp} label={say('replace', { name })} control="replace" onClick={open} />}
+          </PickFiles>
+        )}
+        <RemoveOrRestore {...props} />
+      </div>
+      <UploadState row={row} />
+      <RowFaults row={row} />
+      {model.conflicts.all.map(
         (conflict) =>
-          conflict.entry === entry && (
-            <ConflictChoice key={conflict.kind + conflict.pointer} model={model} conflict={conflict} />
+          conflict.entry?.id === row.id && (
+            <ConflictChoice key={conflict.kind + conflict.pointer} row={row} conflict={conflict} />
           ),
       )}
+    </div>
+  )
+}
+
+export function Tile(props: ItemProps): VNode {
+  const { row } = props
+  const { url: _url, ...picture } = usePicture(row, 'tile')
+  return (
+    <div class="tile">
+      <Grips {...props} />
+      <Picture {...props}>
+        <Thumbnail {...picture} />
+      </Picture>
+      <div class="over">
+        <StateBadge row={row} />
+        <RowFaults row={row} />
+        <UploadState row={row} />
+      </div>
+      <div class="heading">
+        {row.isRemoved ? (
+          <s>{row.name}</s>
+        ) : (
+          <span title={row.name} part="name">
+            {row.name}
+          </span>
+        )}
+        <RemoveOrRestore {...props} />
+      </div>
     </div>
   )
 }

@@ -1,11 +1,11 @@
 import type { RefObject } from 'preact'
 import { useState } from 'preact/hooks'
-import type { VirtualList } from './shared/use-virtual-list.js'
 
 export interface Drag {
   from: number
-  /** The gap that it would drop into: 0 is before the first row. */
-  gap: number
+  /** The item under the pointer, and on which side of it the drop would be. */
+  over: number
+  isAfter: boolean
 }
 
 const EDGE = 40
@@ -13,8 +13,8 @@ const EDGE = 40
 /** Reordering by pointer events, which unlike drag-and-drop also work by touch. The list scrolls near its edges. */
 export function useDrag(
   scroller: RefObject<HTMLElement | null>,
-  list: VirtualList,
-  onDrop: (from: number, to: number) => void,
+  isGrid: boolean,
+  onDrop: (from: number, gap: number) => void,
 ): [Drag | undefined, (event: PointerEvent, from: number) => void] {
   const [drag, setDrag] = useState<Drag>()
   function start(event: PointerEvent, from: number): void {
@@ -22,29 +22,36 @@ export function useDrag(
     if (!element || event.button !== 0) return
     const listening = new AbortController()
     const { signal } = listening
-    let y: number | undefined
+    let point: { x: number; y: number } | undefined
     let gap = from
     const track = (): void => {
-      if (y === undefined) return
-      const offset = y - element.getBoundingClientRect().top + element.scrollTop
-      const row = list.getVirtualItemForOffset(offset)
-      if (row) gap = row.index + (offset > row.start + row.size / 2 ? 1 : 0)
-      setDrag({ from, gap })
+      if (!point) return
+      const { x, y } = point
+      const distanceTo = (item: Element): number => {
+        const { left, right, top, bottom } = item.getBoundingClientRect()
+        return Math.max(left - x, x - right, 0) + 1000 * Math.max(top - y, y - bottom, 0)
+      }
+      const nearest = [...element.querySelectorAll('li')].reduce((a, b) => (distanceTo(b) < distanceTo(a) ? b : a))
+      const box = nearest.getBoundingClientRect()
+      const isRightToLeft = getComputedStyle(element).direction === 'rtl'
+      const isAfter = isGrid ? x > box.left + box.width / 2 !== isRightToLeft : y > box.top + box.height / 2
+      const over = Number(nearest.dataset.index)
+      gap = over + Number(isAfter)
+      setDrag({ from, over, isAfter })
     }
     const scrolling = setInterval(() => {
       const { top, bottom } = element.getBoundingClientRect()
-      if (y !== undefined) element.scrollTop += (Math.max(0, y - bottom + EDGE) - Math.max(0, top + EDGE - y)) / 3
+      if (point) element.scrollTop += (Math.max(0, point.y - bottom + EDGE) - Math.max(0, top + EDGE - point.y)) / 3
       track()
     }, 16)
     const end = (isDropped: boolean): void => {
       listening.abort()
       clearInterval(scrolling)
       setDrag(undefined)
-      const to = gap > from ? gap - 1 : gap
-      if (isDropped && to !== from) onDrop(from, to)
+      if (isDropped && gap !== from && gap !== from + 1) onDrop(from, gap)
     }
-    const move = ({ clientY }: PointerEvent): void => {
-      y = clientY
+    const move = ({ clientX: x, clientY: y }: PointerEvent): void => {
+      point = { x, y }
       track()
     }
     addEventListener('pointermove', move, { signal })

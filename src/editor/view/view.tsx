@@ -1,141 +1,108 @@
-import { Plus, Upload } from 'lucide'
+import { CircleAlert } from 'lucide'
 import type { VNode } from 'preact'
-import { useMemo, useState } from 'preact/hooks'
-import { counted } from '../common/counted.js'
-import type { EditorModel } from './model.js'
-import { droppedFiles, PickFiles } from './pick-files.js'
-import { RowList } from './row-list.js'
-import type { Rows } from './rows.js'
-import { Icon } from './shared/icon.js'
+import { useRef } from 'preact/hooks'
+import { Icon } from '../shared/icon.js'
+import { useEditor } from './context.js'
+import { Files } from './files.js'
 
-export interface ViewProps {
-  model: EditorModel
-  fields: readonly string[]
-  accept: string | undefined
-  isDisabled: boolean
-  /** In a form, the form's own button saves. */
-  isInForm: boolean
+function Progress(): VNode | null {
+  const { model, saver, say } = useEditor()
+  const batch = useRef(new Set<(typeof model.uploads.underWay)[number]>())
+  const { underWay } = model.uploads
+  // Those that have finished go on counting until all have, or the bar would fall back.
+  batch.current = new Set(
+    underWay.length ? [...[...batch.current].filter(({ state }) => state === 'sent'), ...underWay] : [],
+  )
+  const sum = (of: (attachment: (typeof underWay)[number]) => number): number =>
+    [...batch.current].reduce((total, one) => total + of(one), 0)
+  const { loaded, total } = underWay.length
+    ? { loaded: sum(({ loaded }) => loaded), total: sum(({ facts }) => facts.size) }
+    : (saver.progress ?? { loaded: 0, total: 0 })
+  if (!model.isSaving && !underWay.length) return null
+  const label = model.isSaving ? say('saving') : say('uploading', { count: underWay.length })
+  return (
+    <progress
+      key={loaded < total}
+      part="progress"
+      aria-label={label}
+      {...(loaded < total && { max: total, value: loaded })}
+    />
+  )
 }
 
-/** With fewer rows than this, a search box is clutter. */
-const SEARCHABLE = 12
-
-function Footer({ model, isInForm }: ViewProps): VNode {
-  const { progress, isDirty, status } = model
-  const isSending = progress && progress.loaded < progress.total
-  const save = (): void => void model.save()
-  const discard = (): void => void (confirm('Discard your unsaved edits?') && model.discard())
+function Footer(): VNode {
+  const { model, saver, say, hasSaveButton, isDisabled } = useEditor()
+  const { isSaving, hasEdits, faulty } = model
+  const sending = model.uploads.underWay.length
+  const state = sending ? say('uploading', { count: sending }) : hasEdits && say(model.isDirty ? 'unsaved' : 'staged')
+  const words = isSaving ? [say('saving')] : [...model.status.map((message) => say(...message)), state]
+  const shownFault = useRef(-1)
+  function showNextFault(): void {
+    shownFault.current = (shownFault.current + 1) % faulty.length
+    model.spotlight = { id: faulty[shownFault.current]?.id as string }
+    model.host.redraw()
+  }
+  const discard = (): void => void (confirm(say('confirmDiscard')) && model.discard())
   return (
-    <div class="footer">
+    <div class={hasSaveButton || words.some(Boolean) ? 'footer' : 'footer idle'} part="footer">
       <p role="status" class="muted">
-        {progress ? 'Saving…' : [status, isDirty && 'Unsaved edits.'].filter(Boolean).join(' ')}
+        {words.filter(Boolean).join(' ')}
       </p>
-      {progress && (
-        <progress
-          aria-label="Saving"
-          {...(isSending && { max: progress.total, value: progress.loaded })}
-          key={Boolean(isSending)}
-        />
-      )}
-      {(progress || isDirty) && (
-        <button type="button" class="button quiet" onClick={progress ? () => model.cancel() : discard}>
-          {progress ? 'Stop' : 'Discard'}
+      <Progress />
+      {faulty.length > 0 && !isDisabled && (
+        <button type="button" class="button quiet danger" part="button" onClick={showNextFault}>
+          <Icon of={CircleAlert} /> {say('showFaults', { count: faulty.length })}
         </button>
       )}
-      {!isInForm && (
-        <button type="button" class="button primary" aria-disabled={!isDirty || Boolean(progress)} onClick={save}>
-          Save
+      {(isSaving || (hasEdits && !isDisabled)) && (
+        <button type="button" class="button quiet" part="button" onClick={isSaving ? () => saver.stop() : discard}>
+          {say(isSaving ? 'stop' : 'discard')}
+        </button>
+      )}
+      {hasSaveButton && (
+        <button
+          type="button"
+          class="button primary"
+          part="button primary"
+          disabled={isDisabled}
+          aria-disabled={!hasEdits || isSaving}
+          onClick={() => saver.save()}
+        >
+          {say('save')}
         </button>
       )}
     </div>
   )
 }
 
-function Files({ model, rows, fields, accept, isDisabled }: ViewProps & { rows: Rows }): VNode {
-  const [search, setSearch] = useState('')
-  const [isOver, setIsOver] = useState(false)
-  const isLocked = isDisabled || model.progress !== undefined
-  const needle = model.failures.length + model.conflicts.length ? '' : search.trim().normalize().toLowerCase()
-  // Not on every edit: a row must not vanish while its name is being typed.
-  const shown = useMemo(
-    () => (needle ? rows.all.filter(({ name }) => name.normalize().toLowerCase().includes(needle)) : rows.all),
-    [rows.all, needle],
-  )
-
-  function add(files: File[], note = ''): void {
-    setSearch('')
-    model.edit(() => {
-      rows.add(files)
-      const entry = rows.all.at(-1)
-      if (entry && files.length) model.spotlight = { entry }
-      return `Added ${counted(files.length, 'file')}.${note}`
-    })
-  }
-  function onDrag(event: DragEvent): void {
-    if (!event.dataTransfer?.types.includes('Files')) return
-    event.preventDefault()
-    setIsOver(event.type === 'dragover' && !isLocked)
-    if (event.type !== 'drop' || isLocked) return
-    const { files, hasFolder } = droppedFiles(event.dataTransfer)
-    add(files, hasFolder ? ' Folders were left out: drop the files inside them.' : '')
-  }
+export function View(): VNode {
+  const { model, say } = useEditor()
+  const { draft, notice, faults } = model
   return (
-    <fieldset
-      class={isOver ? 'files over' : 'files'}
-      aria-label="Files"
-      disabled={isLocked}
-      onDragOver={onDrag}
-      onDragLeave={onDrag}
-      onDrop={onDrag}
-    >
-      <div class="toolbar">
-        <PickFiles class="button" accept={accept} multiple onPick={add}>
-          <Icon of={Plus} /> Add files
-        </PickFiles>
-        <span class="muted">{counted(rows.draft.entries.length, 'file')}</span>
-        {(rows.all.length >= SEARCHABLE || search) && (
-          <input
-            class="input"
-            type="search"
-            placeholder="Find by name"
-            aria-label="Find by name"
-            value={search}
-            onInput={(event) => setSearch(event.currentTarget.value)}
-          />
+    <div class="editor" part="editor">
+      {draft && <Files />}
+      {!draft && !notice && (
+        <p class="empty muted" role="status">
+          {say('loading')}
+        </p>
+      )}
+      <div role="alert">
+        {notice && (
+          <p class={`notice ${notice.tone}`} part="notice">
+            {say(...notice.message)}
+          </p>
+        )}
+        {faults.ofAll && model.hasEdits && (
+          <p class="notice warning" part="notice">
+            {say(...faults.ofAll)}
+          </p>
         )}
       </div>
-      {shown.length ? (
-        <RowList model={model} shown={shown} fields={fields} accept={accept} />
-      ) : (
-        <p class="empty muted">
-          {!needle && <Icon of={Upload} />}
-          {needle ? 'No name matches.' : 'Drop files here, or choose Add files.'}
-        </p>
-      )}
-      <p id="move-hint" hidden>
-        Drag it, or press the arrow keys.
-      </p>
-    </fieldset>
-  )
-}
-
-export function View(props: ViewProps): VNode {
-  const { model } = props
-  const { rows, notice } = model
-  return (
-    <div class="editor">
-      {rows && <Files {...props} rows={rows} />}
-      {!rows && !notice && (
-        <p class="empty muted" role="status">
-          Loading…
-        </p>
-      )}
-      <div role="alert">{notice && <p class={`notice ${notice.tone}`}>{notice.text}</p>}</div>
-      {rows && <Footer {...props} />}
-      {!rows && notice && (
-        <div class="footer">
-          <button type="button" class="button" onClick={() => model.load()}>
-            Try again
+      {draft && <Footer />}
+      {!draft && notice && (
+        <div class="footer" part="footer">
+          <button type="button" class="button" part="button" onClick={() => model.retryLoad()}>
+            {say('tryAgain')}
           </button>
         </div>
       )}

@@ -1,4 +1,4 @@
-import { essenceOf } from '../describe.js'
+import { essenceOf } from '../../common/media-types.js'
 
 /** Pixels on the longer side. */
 export const THUMBNAIL_SIZES = { small: 160, medium: 480, large: 1600 } as const

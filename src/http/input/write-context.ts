@@ -17,7 +17,8 @@ export function fileOptions(
     temporary: isStageKey || ((query.temporary as boolean | undefined) ?? temporaryByDefault),
     ...expiryOf(hasBytes ? headers : {}),
   }
-  return isStageKey || query.stage ? heldBack(options) : options
+  const heldFor = query.stageFor as string | undefined
+  return isStageKey || query.stage || heldFor ? heldBack(options, heldFor) : options
 }
 
 export function writeContext(call: WriteCall<unknown>): WriteContext {
@@ -28,6 +29,7 @@ export function writeContext(call: WriteCall<unknown>): WriteContext {
     fileIdOf: call.urls.fileIdOf,
     uploads: call.uploads,
     fileOptions: fileOptions(call, true),
+    wantsPrivate: call.query.private === true,
     wantsPublic: call.query.private === false,
     storage: call.resources.storage,
     dryRun: call.query.dryRun === true,

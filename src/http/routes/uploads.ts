@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import { collectionNotFound } from '../../collections/records.js'
 import { newId } from '../../common/ids.js'
 import { Problem } from '../../common/problems.js'
 import { rowBytes } from '../../db/tally.js'
@@ -6,10 +7,12 @@ import { findFiles } from '../../files/lookup.js'
 import { type Appended, append, checkAddition, checkLength, type UploadContext } from '../../files/resumable/append.js'
 import { finishIfWhole, terminate } from '../../files/resumable/finish.js'
 import { countAgainst, createUpload, getUpload, type Resumable, uploadNotFound } from '../../files/resumable/store.js'
+import { seesCollection } from '../../keys/access.js'
 import { ROOT } from '../../keys/caller.js'
 import { charge, startTally } from '../../keys/quota.js'
 import { additionOf, byteCount, checkTus, hasBytes, lengthOf, TUS_BYTES, TUS_VERSION, wantedBy } from '../input/tus.js'
 import { type Call, route } from '../route.js'
+import { CollectionId } from '../schemas/collection.js'
 import { Bytes, count, flag, nullable, optional, text, url } from '../schemas/common.js'
 import { uploadQuery } from '../schemas/file.js'
 
@@ -64,6 +67,10 @@ export const uploadRoutes = [
     query: Type.Object({
       ...uploadQuery,
       stage: optional(flag("Hold the file back until a commit links it, as a stage key's files are.")),
+      stageFor: optional({
+        ...CollectionId,
+        description: "A collection's id. As `stage`, and any key of that collection can link the file by its id.",
+      }),
     }),
     headers: Type.Object({
       ...version,
@@ -78,6 +85,8 @@ export const uploadRoutes = [
     problems: [408, 412, 413, 415, 422, 507],
     async transfer(call, chunks) {
       checkTus(call)
+      const { stageFor } = call.query
+      if (stageFor !== undefined && !seesCollection(call.caller, stageFor)) throw collectionNotFound(stageFor)
       const upload = await create(call, chunks)
       const appended = hasBytes(call)
         ? await append(contextOf(call), upload.id, additionOf(call, 0, chunks)).catch(async (error) => {

@@ -8,9 +8,14 @@ import type { MetaSchema, MetaType } from './rules.js'
 export interface MetaBreach {
   /** Inside the `meta`. */
   path: string[]
+  keyword: keyof MetaSchema
+  /** The schema that has the keyword. */
+  schema: MetaSchema
   /** The end of a sentence about that member. */
   reason: string
 }
+
+type Fault = [keyword: MetaBreach['keyword'], reason: string]
 
 function isDate(text: string): boolean {
   const time = /^\d{4}-\d\d-\d\d$/.test(text) ? Date.parse(text) : Number.NaN
@@ -46,43 +51,45 @@ const TYPES: Record<MetaType, [isRight: (value: Json) => boolean, what: string]>
 function textFault(
   { minLength = 0, maxLength = Number.POSITIVE_INFINITY, format }: MetaSchema,
   text: string,
-): string | undefined {
+): Fault | undefined {
   const { length } = [...text]
-  if (length < minLength) return `must have at least ${counted(minLength, 'character')}`
-  if (length > maxLength) return `may have at most ${counted(maxLength, 'character')}`
-  return format && !FORMATS[format][0](text) ? `must be ${FORMATS[format][1]}` : undefined
+  if (length < minLength) return ['minLength', `must have at least ${counted(minLength, 'character')}`]
+  if (length > maxLength) return ['maxLength', `may have at most ${counted(maxLength, 'character')}`]
+  return format && !FORMATS[format][0](text) ? ['format', `must be ${FORMATS[format][1]}`] : undefined
 }
 
 /** What is wrong with the value itself, whatever is inside it. */
-function ownFault(schema: MetaSchema, value: Json): string | undefined {
+function ownFault(schema: MetaSchema, value: Json): Fault | undefined {
   const types = [schema.type ?? []].flat().map((type) => TYPES[type])
   if (types.length && !types.some(([isRight]) => isRight(value)))
-    return `must be ${types.map(([, what]) => what).join(' or ')}`
+    return ['type', `must be ${types.map(([, what]) => what).join(' or ')}`]
   if (schema.enum && !schema.enum.some((choice) => equal(choice, value))) {
     const shown = schema.enum.slice(0, 10).map((choice) => JSON.stringify(choice).slice(0, 60))
-    return `must be one of ${shown.join(', ')}${schema.enum.length > shown.length ? ', …' : ''}`
+    return ['enum', `must be one of ${shown.join(', ')}${schema.enum.length > shown.length ? ', …' : ''}`]
   }
   const { minimum, maximum, maxItems } = schema
   if (typeof value === 'string') return textFault(schema, value)
-  if (typeof value === 'number' && value < (minimum ?? value)) return `must be at least ${minimum}`
-  if (typeof value === 'number' && value > (maximum ?? value)) return `may be at most ${maximum}`
+  if (typeof value === 'number' && value < (minimum ?? value)) return ['minimum', `must be at least ${minimum}`]
+  if (typeof value === 'number' && value > (maximum ?? value)) return ['maximum', `may be at most ${maximum}`]
   return Array.isArray(value) && value.length > (maxItems ?? value.length)
-    ? `may have at most ${counted(maxItems as number, 'item')}`
+    ? ['maxItems', `may have at most ${counted(maxItems as number, 'item')}`]
     : undefined
 }
 
 function* memberBreaches(schema: MetaSchema, object: JsonObject, path: string[]): Generator<MetaBreach> {
   const { properties = {}, required = [], additionalProperties = true } = schema
   for (const name of new Set(required))
-    if (!Object.hasOwn(object, name)) yield { path: [...path, name], reason: 'is required' }
+    if (!Object.hasOwn(object, name))
+      yield { path: [...path, name], keyword: 'required', schema, reason: 'is required' }
   for (const [name, value] of Object.entries(object))
     if (Object.hasOwn(properties, name)) yield* metaBreaches(properties[name] as MetaSchema, value, [...path, name])
-    else if (!additionalProperties) yield { path: [...path, name], reason: 'is not allowed' }
+    else if (!additionalProperties)
+      yield { path: [...path, name], keyword: 'additionalProperties', schema, reason: 'is not allowed' }
 }
 
 export function* metaBreaches(schema: MetaSchema, value: Json, path: string[] = []): Generator<MetaBreach> {
-  const reason = ownFault(schema, value)
-  if (reason) yield { path, reason }
+  const fault = ownFault(schema, value)
+  if (fault) yield { path, keyword: fault[0], schema, reason: fault[1] }
   else if (isObject(value)) yield* memberBreaches(schema, value, path)
   else if (Array.isArray(value) && schema.items)
     for (const [index, item] of value.entries()) yield* metaBreaches(schema.items, item, [...path, String(index)])
