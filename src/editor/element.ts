@@ -205,8 +205,9 @@ export class SheafEditor extends FormControl {
 
   private follow(): void {
     const { parts } = this
-    if (!this.isConnected || !parts || !this.hasAttribute('live')) return this.following?.abort()
-    if (this.following && !this.following.signal.aborted) return
+    const isWanted = this.isConnected && this.hasAttribute('live')
+    if (!isWanted) this.following?.abort()
+    if (!isWanted || !parts || (this.following && !this.following.signal.aborted)) return
     const following = new AbortController()
     this.following = following
     const { model, saver } = parts

@@ -1,73 +1,10 @@
-import { createServer } from 'node:http'
-import sharp from 'sharp'
 import t from 'tap'
-import { startApp } from '../support/app.js'
-import { openPage, seriousViolations, skipBrowser } from '../support/browser.js'
-import { linksTo, names, times } from '../support/state.js'
-import { until } from '../support/until.js'
+import { seriousViolations } from '../support/browser.js'
+import { names, times } from '../support/state.js'
+import { picked, startSite } from './support.js'
 
-if (skipBrowser) {
-  t.plan(0, skipBrowser)
-  process.exit()
-}
-
-// A builder's site: another origin, a strict policy, a plain form, and a key for one collection.
-const posted = []
-const site = createServer(async (request, response) => {
-  if (request.method === 'POST') posted.push((await request.toArray()).join(''))
-  const { id, key, extra } = Object.fromEntries(new URL(request.url, origin).searchParams)
-  const editor = `<sheaf-editor name="photos" url="${app.url}" collection="${id}" key="${key}" fields="caption,credit" ${extra}></sheaf-editor>`
-  response.writeHead(200, {
-    'content-type': 'text/html; charset=utf-8',
-    'content-security-policy': `default-src 'none'; script-src ${app.url}; connect-src ${app.url}; img-src ${app.url} blob:; require-trusted-types-for 'script'`,
-  })
-  response.end(`<!doctype html><html lang="en"><title>Form</title><meta name="color-scheme" content="light dark">
-    <script type="module" src="${app.url}/console/editor.js"></script>
-    ${id ? `<form method="post" action="/done"><input type="hidden" name="title" value="t">${editor}<button>Send</button></form>` : 'Thanks'}`)
-})
-await new Promise((listening) => site.listen(0, '127.0.0.1', listening))
-const origin = `http://127.0.0.1:${site.address().port}`
-const app = await startApp(t, { SHEAF_CORS_ORIGINS: origin })
-t.teardown(() => site.close().closeAllConnections())
-
-const file = await app.upload('stored.txt')
-const collection = (...linkNames) => app.collection(linksTo(file, linkNames))
-const picked = (name, text = name) => ({ name, mimeType: 'text/plain', buffer: Buffer.from(text) })
-const bytesOf = async (id, name) => (await app.get(`/collections/${id}/files/${name}`)).text
-
-async function open(t, id, { extra = '', ...options } = {}) {
-  const { body } = await app.request('POST', '/keys', { json: { name: 'form', access: 'write', collections: [id] } })
-  const page = await openPage(t, options)
-  const writes = []
-  page.on(
-    'request',
-    (request) =>
-      !/GET|OPTIONS/.test(request.method()) && request.url().startsWith(app.url) && writes.push(request.method()),
-  )
-  await page.goto(`${origin}/?${new URLSearchParams({ id, key: body.key, extra })}`)
-  const button = (name) => page.getByRole('button', { name, exact: true })
-  await button('Add files').waitFor()
-  return {
-    page,
-    writes,
-    button,
-    field: (name) => page.getByRole('textbox', { name, exact: true }),
-    row: (name) => page.getByRole('listitem').filter({ has: button(`Move ${name}`) }),
-    shownNames: () => page.locator('.name').evaluateAll((inputs) => inputs.map(({ value }) => value)),
-    pick: async (name, files) =>
-      (await Promise.all([page.waitForEvent('filechooser'), button(name).click()]))[0].setFiles(files),
-    submit: () =>
-      button('Send')
-        .click()
-        .then(() => page.waitForURL('**/done')),
-  }
-}
-
-t.test('a saved picture is shown by its thumbnail', async (t) => {
-  const picture = sharp({ create: { width: 800, height: 400, channels: 3, background: 'red' } })
-  const { page } = await open(t, await app.collection([(await app.upload('a.png', await picture.png().toBuffer())).id]))
-  t.equal(await until('it loads', () => page.locator('img').evaluate((image) => image.naturalWidth)), 160)
-})
+// Without `stage`, the editor saves by itself.
+const { app, posted, open, collection, bytesOf, versionOf, inForm } = await startSite(t)
 
 t.test('add, replace, reorder, rename and remove are one write, made before the form is sent', async (t) => {
   const id = await collection('a.txt', 'b.txt', 'c.txt', 'd.txt')
@@ -95,7 +32,7 @@ t.test('add, replace, reorder, rename and remove are one write, made before the 
   await page.exposeFunction('noteSave', (batch) => events.push(batch))
   await page.evaluate('document.addEventListener("sheaf-save", (event) => noteSave(event.detail))')
   await submit()
-  t.strictSame(writes, ['PATCH'])
+  t.strictSame(writes, ['PATCH collections'])
   const links = await app.document(id)
   t.strictSame(names(links), order)
   t.equal(
@@ -110,6 +47,7 @@ t.test('add, replace, reorder, rename and remove are one write, made before the 
 t.test('a refused submit shows each error beside its row, and keeps the edits', async (t) => {
   const id = await collection('a.txt', 'b.txt')
   const { page, button, field, row, pick, submit } = await open(t, id, {
+    keepsDialogs: true,
     colorScheme: 'dark',
     viewport: { width: 375, height: 800 },
   })
@@ -181,45 +119,50 @@ t.test('two tabs conflict, and the second chooses between both values', async (t
   t.equal(await bytesOf(id, 'b.txt'), 'Dusk')
 })
 
-t.test('dropped files get previews, and pasted rows fill in names and fields', async (t) => {
-  const id = await collection()
-  const { page, button, field, submit } = await open(t, id, {
-    extra: 'required',
-    permissions: ['clipboard-read', 'clipboard-write'],
+t.test('a Cancel button, or closing a dialog, saves nothing', async (t) => {
+  const id = await collection('a.txt')
+  const cancels = await open(t, id, { wrap: (editor) => inForm(`${editor}<button formnovalidate>Cancel</button>`) })
+  await cancels.field('Caption of a.txt').fill('No')
+  await cancels.button('Cancel').click()
+  await cancels.page.waitForURL('**/done')
+  const buttons = '<button>Close</button><button value="save">Keep</button>'
+  const dialog = await open(t, id, {
+    wrap: (editor) => `<dialog open><form method="dialog">${editor}${buttons}</form></dialog>`,
   })
-  t.equal(await page.evaluate('document.forms[0].checkValidity()'), false, 'required, and empty')
-  const dataTransfer = await page.evaluateHandle(`(async () => {
-    const canvas = new OffscreenCanvas(8, 8)
-    canvas.getContext('2d')
-    const data = new DataTransfer()
-    for (const name of ['1.png', '2.png']) data.items.add(new File([await canvas.convertToBlob()], name, { type: 'image/png' }))
-    return data
-  })()`)
-  await button('Add files').dispatchEvent('drop', { dataTransfer })
-  await until(
-    'previews load',
-    async () =>
-      (await page.locator('img').evaluateAll((images) => images.map((image) => image.naturalWidth))).join() === '8,8',
-  )
-  await page.evaluate(
-    (text) => navigator.clipboard.writeText(text),
-    'Name\tCaption\tYear\r\ndawn.png\t"Two\nlines"\t007\r\ndusk.png\t=1+1\t\r\nspare.png\t\t\r\n',
-  )
-  await field('Name of 1.png').press('Control+V')
-  await page.getByText('Filled 2 rows. 1 pasted row had no file to go to.').waitFor()
+  await dialog.field('Caption of a.txt').fill('Yes')
+  await dialog.button('Close').click()
+  await dialog.page.locator('dialog').waitFor({ state: 'hidden' })
+  t.strictSame([cancels.writes, dialog.writes], [[], []])
+  await dialog.page.evaluate('document.querySelector("dialog").show()')
+  await dialog.button('Keep').click()
+  await dialog.page.locator('dialog').waitFor({ state: 'hidden' })
+  t.equal(await versionOf(id), 2)
+})
+
+t.test('a save whose answer is lost is made once, though each request gets a new key', async (t) => {
+  const id = await collection()
+  const { page, editor, pick, submit } = await open(t, id)
+  const json = { name: 'next', access: 'write', collections: [id] }
+  await page.exposeFunction('newKey', async () => (await app.request('POST', '/keys', { json })).body.key)
+  await editor('editor.apiKey = newKey')
+  await pick('Add files', [picked('small.txt'), picked('large.txt', 'x'.repeat(300_000))])
+  let isLost = false
+  await page.route(/files\?base/, async (route) => {
+    if (isLost) return route.continue()
+    isLost = true
+    await route.fetch()
+    await route.abort()
+  })
   await submit()
-  t.strictSame(
-    (await app.document(id)).map(({ name, meta }) => [name, meta]),
-    [
-      ['dawn.png', { caption: 'Two\nlines', Year: '007' }],
-      ['dusk.png', { caption: '=1+1' }],
-    ],
-  )
+  t.strictSame([isLost, await versionOf(id), names(await app.document(id))], [true, 1, ['small.txt', 'large.txt']])
 })
 
 t.test('of 10,000 links only those in view are drawn, and the last can be edited', async (t) => {
   const id = await collection(...times(10_000, (i) => `${i}.txt`))
   const { page, button, field, submit } = await open(t, id)
+  await button('Show as a grid').click()
+  t.ok((await page.getByRole('listitem').count()) < 100)
+  await button('Show as a list').click()
   await button('Move 0.txt').press('End')
   await field('Caption of 9999.txt').fill('Near the end')
   t.ok((await page.getByRole('listitem').count()) < 40)

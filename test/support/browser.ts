@@ -22,8 +22,10 @@ export async function openPage(t, contextOptions = {}) {
   launched ??= chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] })
   const browser = await launched
   const context = await browser.newContext({ viewport: { width: 1200, height: 800 }, ...contextOptions })
-  context.setDefaultTimeout(30_000)
+  context.setDefaultTimeout(Number(process.env.TEST_PATIENCE_MS ?? 30_000))
   const page = await context.newPage()
+  // Leaving unsaved edits asks first.
+  if (!contextOptions.keepsDialogs) page.on('dialog', (dialog) => dialog.accept())
   page.on('pageerror', (error) => t.fail(`page error: ${error.stack}`))
   page.on(
     'console',

@@ -31,8 +31,8 @@ function messageFor({ keyword, schema }: MetaBreach): Message {
     format: [FORMATS[schema.format ?? 'date']],
     minLength: ['tooShort', { count: limit }],
     maxLength: ['tooLong', { count: limit }],
-    minimum: ['tooLow', { limit }],
-    maximum: ['tooHigh', { limit }],
+    minimum: ['tooLow', { limit: String(limit) }],
+    maximum: ['tooHigh', { limit: String(limit) }],
     maxItems: ['tooManyItems', { count: limit }],
   }
   return messages[keyword] ?? ['notValid']

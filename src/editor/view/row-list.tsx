@@ -18,7 +18,7 @@ const TILE = { width: 150, height: 184 }
 const followed = new WeakSet<object>()
 
 function useLanes(scroller: RefObject<HTMLElement | null>, isGrid: boolean): number {
-  const [lanes, setLanes] = useState(1)
+  const [lanes, setLanes] = useState(isGrid ? 2 : 1)
   useLayoutEffect(() => {
     const element = scroller.current as HTMLElement
     const measure = (): void => setLanes(isGrid ? Math.max(2, Math.floor(element.clientWidth / TILE.width)) : 1)

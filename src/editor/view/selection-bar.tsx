@@ -68,6 +68,7 @@ export function SelectionBar({ shown }: { shown: Shown }): VNode {
   }
   return (
     <div class="bar selection" part="selection">
+      <IconButton icon={X} label={say('clearSelection')} onClick={end} />
       <strong>{say('selected', { count: selected.length })}</strong>
       <span class="tools">
         {keys.length > 0 && (
@@ -94,7 +95,6 @@ export function SelectionBar({ shown }: { shown: Shown }): VNode {
         >
           <Icon of={Trash2} /> {say('removeSelected')}
         </button>
-        <IconButton icon={X} label={say('clearSelection')} onClick={end} />
       </span>
       {isSetting && <SetField rows={selected} keys={keys} />}
     </div>

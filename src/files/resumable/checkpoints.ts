@@ -1,7 +1,7 @@
 import type { Part } from './store.js'
 
 /** A checkpoint costs a sync and a transaction, so a fast upload makes one only this often. */
-const PAUSE_MS = 200
+const PAUSE_MS = 50
 
 /** Records the parts that have been written, behind the writing and several blocks at a time. */
 export class Checkpoints {
@@ -19,6 +19,7 @@ export class Checkpoints {
   async add(part: Part, bytes: number, mostAhead: number): Promise<void> {
     this.pending.set(part.name, part)
     this.unrecordedBytes += bytes
+    if (this.unrecordedBytes > mostAhead) await this.running
     if (this.unrecordedBytes > mostAhead || this.failure) return this.finish()
     if (!this.isResting) this.recordInBackground()
   }
