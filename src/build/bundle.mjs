@@ -16,5 +16,14 @@ await Promise.all([
     format: 'esm',
     loader: { '.css': 'text' },
   }),
+  // `sheaf/editor`. An application's own build minifies it.
+  build({
+    ...shared,
+    entryPoints: ['editor/index.ts'],
+    outdir: inRoot('dist/editor'),
+    minify: false,
+    format: 'esm',
+    loader: { '.css': 'text' },
+  }),
   build({ ...shared, entryPoints: { app: 'console/app.css', icon: 'console/icon.svg' }, loader: { '.svg': 'copy' } }),
 ])

@@ -1,3 +1,4 @@
+import type {} from 'preact'
 import type {} from 'react'
 import type { ApiKey, SheafEditor } from './element.js'
 import type { SheafEditorEventMap } from './events.js'
@@ -45,6 +46,12 @@ declare global {
 }
 
 declare module 'react' {
+  namespace JSX {
+    interface IntrinsicElements extends Elements {}
+  }
+}
+
+declare module 'preact' {
   namespace JSX {
     interface IntrinsicElements extends Elements {}
   }
