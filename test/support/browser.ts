@@ -3,10 +3,10 @@ import { delimiter, join } from 'node:path'
 import axe from 'axe-core'
 import { chromium } from 'playwright-core'
 
-const candidates = ['chromium', 'chromium-browser', 'google-chrome'].flatMap((name) =>
-  process.env.PATH.split(delimiter).map((folder) => join(folder, name)),
-)
-const executablePath = process.env.TEST_BROWSER ?? candidates.find(existsSync)
+export const findBrowser = (...names) =>
+  names.flatMap((name) => process.env.PATH.split(delimiter).map((folder) => join(folder, name))).find(existsSync)
+
+const executablePath = process.env.TEST_BROWSER ?? findBrowser('chromium', 'chromium-browser', 'google-chrome')
 
 /** A reason to skip, or false. CI installs a browser, so there a missing one is a failure. */
 export const skipBrowser = !executablePath && process.env.CI !== 'true' && 'no Chromium on PATH or in TEST_BROWSER'
