@@ -5,6 +5,7 @@ import { Sheaf } from '../../src/client/index.js'
 import { connect } from '../client/support.js'
 import { startApp } from '../support/app.js'
 import { openPage, seriousViolations, skipBrowser } from '../support/browser.js'
+import { controlsOf, watchUploads } from '../support/editor-page.js'
 import { ROOT, spawnServe, tempFolder } from '../support/process.js'
 import { names } from '../support/state.js'
 import { until } from '../support/until.js'
@@ -53,38 +54,34 @@ const site = await start(t)
 /** Does what the page does, up to the moment at which it sends the form. */
 async function filledForm() {
   const path = (await site.post('/albums')).headers.get('location')
-  const [, escaped] = /data-sheaf="(.*?)"/.exec(await (await fetch(site.url + path)).text())
-  const form = JSON.parse(escaped.replaceAll('&#34;', '"'))
-  const draft = await new Sheaf(form).collection(form.collection).edit()
+  const [, collection, key] = /collection="(.*?)" api-key="(.*?)"/.exec(await (await fetch(site.url + path)).text())
+  const draft = await new Sheaf({ url: app.url, key }).collection(collection).edit()
   draft.add(PNG, { name: 'a.png' })
   return { path, fields: { title: 'Trip', staged: (await draft.stage()).id } }
 }
 
 t.test('in a browser: a new album, a 422, an edit and a conflict', { skip: skipBrowser }, async (t) => {
   const page = await openPage(t)
-  const uploads = []
-  page.on('request', (request) => /multipart/.test(request.headers()['content-type']) && uploads.push(request.url()))
-  const click = (name) => page.getByRole('button', { name }).first().click()
-  const row = (name) => page.getByRole('listitem').filter({ hasText: name })
-  const pick = async (...files) => {
-    await page.locator('fieldset:not([disabled])').waitFor()
-    await page.getByLabel('Photos').setInputFiles(files)
-  }
+  const uploads = watchUploads(page)
+  const { button, add } = controlsOf(page)
+  const click = (name) => button(name).click()
+  const pick = (...files) => add(files)
   const [odd, title] = ['<img src=x onerror=alert(1)>.png', '"><b>Trip</b> & é']
 
   await page.goto(site.url)
   await click('New album')
   await pick(photo('dawn.png'), photo(odd), photo('cat.png', Buffer.from('%PDF-1.7 no cat')))
   const path = new URL(page.url()).pathname
-  await click('Save')
-  await page.getByText('Some photos cannot be saved.').waitFor()
-  t.match(await row('cat.png').textContent(), /Remove .*cat\.png/, 'the breach is beside its file')
-  await row('cat.png').getByRole('button').click()
+  const breaching = page.getByRole('listitem').filter({ has: button('Remove cat.png') })
+  await breaching.getByText('This file is not what its name says.').waitFor()
+  t.notOk(await page.evaluate('document.forms[0].checkValidity()'))
+  await click('Remove cat.png')
 
   const [answer] = await Promise.all([page.waitForResponse(site.url + path), click('Save')])
   t.equal(answer.status(), 422)
   await page.getByText('Give the album a title.').waitFor()
-  await row(odd).waitFor()
+  await button(`Remove ${odd}`).waitFor()
+  t.equal(uploads.length, 2, 'the file that breaks the rules was never sent')
   t.has(await filesAt(path).get(), { temporary: true, count: 0 })
   t.strictSame(await seriousViolations(page), [])
   uploads.length = 0
@@ -99,10 +96,10 @@ t.test('in a browser: a new album, a 422, an edit and a conflict', { skip: skipB
 
   await pick(photo('dusk.png'))
   t.equal(await page.getByLabel('Title').inputValue(), title)
-  await row('dawn.png').getByRole('button').click()
+  await click('Remove dawn.png')
   await filesAt(path).patch([{ op: 'add', path: '/0/meta/by', value: 'someone else' }])
   await click('Save')
-  await page.getByText('changed elsewhere').waitFor()
+  await page.getByRole('radio', { name: /Yours/ }).check()
   await click('Save')
   await page.waitForURL(`${site.url}/`)
   t.strictSame(await namesAt(path), [odd, 'dusk.png'])
