@@ -10,6 +10,8 @@ export interface Filter {
 
 export interface View extends Filter, RequestOptions {
   version?: number
+  /** A tag's name, in place of `version`. */
+  tag?: string
   /** A staged edit's id: the document as that leaves its base. */
   staged?: string
   /** Adds `details` to each link. */

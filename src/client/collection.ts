@@ -14,6 +14,7 @@ import { type DownloadOptions, type NewFileOptions, newFileQuery, rangeHeader } 
 import { List } from './list.js'
 import type { ResumableUpload } from './resumable.js'
 import { StagedEdits } from './staged.js'
+import { Tags } from './tags.js'
 import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
 import type {
   Batch,
@@ -38,6 +39,7 @@ const filterQuery = ({ prefix, meta = {} }: Filter) => ({
 const viewQuery = (view: View) => ({
   ...filterQuery(view),
   version: view.version,
+  tag: view.tag,
   staged: view.staged,
   expand: view.expand ? 'file' : undefined,
 })
@@ -46,6 +48,7 @@ const versionIn = (headers: Headers): number => Number(headers.get('x-collection
 /** One collection, which need not exist yet. */
 export class CollectionHandle {
   readonly staged: StagedEdits
+  readonly tags: Tags
   private readonly path: string
 
   constructor(
@@ -54,6 +57,7 @@ export class CollectionHandle {
   ) {
     this.path = `/collections/${segment(id)}`
     this.staged = new StagedEdits(transport, this.path)
+    this.tags = new Tags(transport, this.path)
   }
 
   get(options: RequestOptions = {}): Promise<Collection> {
@@ -74,8 +78,8 @@ export class CollectionHandle {
   }
 
   /** Opens a draft of the present version, of an earlier one, or from a staged edit. With `expand`, links have `details`. */
-  async edit({ staged, version, expand, signal }: Omit<View, keyof Filter> = {}): Promise<Draft> {
-    const shown = await this.read({ staged, version, expand, signal })
+  async edit({ staged, version, tag, expand, signal }: Omit<View, keyof Filter> = {}): Promise<Draft> {
+    const shown = await this.read({ staged, version, tag, expand, signal })
     const uploads = new DraftUploads(this.transport, this.id)
     if (staged === undefined) return new Draft(this, shown, expand, uploads)
     return Draft.reopen(this, await this.read({ version: shown.version, expand, signal }), shown.links, expand, uploads)
@@ -142,8 +146,9 @@ export class CollectionHandle {
     return this.write('PUT', linkPath(name), options, { body: rawBody(content, options.type) })
   }
 
-  download(name: string, options: DownloadOptions = {}): Promise<Response> {
-    return this.transport.open({ ...options, path: this.path + linkPath(name), headers: rangeHeader(options) })
+  download(name: string, options: DownloadOptions & Pick<View, 'tag' | 'version'> = {}): Promise<Response> {
+    const query = { tag: options.tag, version: options.version }
+    return this.transport.open({ ...options, path: this.path + linkPath(name), query, headers: rangeHeader(options) })
   }
 
   /** A zip. */
@@ -175,8 +180,8 @@ export class CollectionHandle {
     yield* watch(this.transport, `${this.path}/changes`, options.since ?? (await this.get(options)).version, options)
   }
 
-  /** With `skipDeleted`, links whose files are gone are left out, and named in the batch's `skipped`. */
-  revert(to: number, options: EditOptions & { skipDeleted?: boolean } = {}): Promise<Batch> {
+  /** To a version or a tag. With `skipDeleted`, links whose files are gone are left out, and named in the batch's `skipped`. */
+  revert(to: number | string, options: EditOptions & { skipDeleted?: boolean } = {}): Promise<Batch> {
     return this.write('POST', '/revert', options, { json: { to, skipDeleted: options.skipDeleted || undefined } })
   }
 

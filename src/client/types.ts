@@ -38,5 +38,6 @@ export type {
   StagedEditSummaryJson as StagedEditSummary,
   StagedListQueryJson as StagedQuery,
 } from '../http/schemas/staged.js'
+export type { TagJson as Tag } from '../http/schemas/tag.js'
 export type { PlainOperation } from '../patch/diff/values.js'
 export type { Rules } from '../patch/rules/rules.js'

@@ -6,14 +6,16 @@ import { Problem, quote } from '../common/problems.js'
 import { type Db, type Tx, usingIndexes } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { bare, fields, into } from '../db/raw.js'
-import { collections, keys, lineage, links, releases, stagedEdits, versions } from '../db/schema.js'
-import { ROW_BYTES, rowBytes } from '../db/tally.js'
+import { collections, keys, lineage, links, releases, stagedEdits, tags, versions } from '../db/schema.js'
+import { rowBytes } from '../db/tally.js'
 import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
 import { checkRules } from '../patch/rules/check.js'
+import { bytesOfLinks } from './read/stored-link.js'
 import { dropStagedEdits } from './staging/removal.js'
+import { dropTags } from './tags/removal.js'
 
 export type Collection = typeof collections.$inferSelect
 
@@ -179,6 +181,7 @@ export async function createCollection(
     createdAt: sql`now()`,
     keyName: caller.name,
     changes: { added: 0, updated: 0, removed: 0, moved: 0 },
+    renamed: 0,
     rowsOut: '[]',
     rowsIn: '[]',
   })
@@ -191,9 +194,13 @@ export async function updateCollection(
   fields: CollectionFields,
   limits: LinkLimits,
 ): Promise<Collection> {
-  if (fields.temporary && !head.temporary && head.count) {
+  if (
+    fields.temporary &&
+    !head.temporary &&
+    (head.count || (await tx.orm.$count(tags, eq(tags.collection, head.pk))))
+  ) {
     const detail =
-      'A collection that has links cannot be made temporary, since they would be deleted with it. Leave "temporary" out.'
+      'A collection that has links or tags cannot be made temporary, since they would be deleted with it. Leave "temporary" out.'
     throw new Problem('invalid_expiry', detail, { pointer: '/temporary' })
   }
   const values = { ...checked(fields, limits), updatedAt: new Date() }
@@ -208,17 +215,18 @@ export function keepCollection(tx: Tx, { pk }: Head): void {
   tx.send(tx.sql`update ${collections} set ${bare(collections.temporary)} = false where ${collections.pk} = ${pk}`)
 }
 
-/** Its links, history and staged edits go with it, so there is no version to commit. Its files stay, and keys lose it. */
+/** Its links, history, tags and staged edits go with it, so there is no version to commit. Its files stay, and keys lose it. */
 export async function deleteCollection(tx: Tx, { pk, id }: Pick<Head, 'pk' | 'id'>): Promise<void> {
   tx.topics.add(collectionTopic({ pk }))
   if (tx.tally.isOn) {
     const own = bytesOf(await getCollection(tx, id))
     const [{ inLinks }] = await tx.sql<[{ inLinks: number }]>`
-      select coalesce(sum(${ROW_BYTES}::int + 3 * octet_length(${links.name}) + octet_length(${links.meta}::text)), 0) as "inLinks"
+      select ${bytesOfLinks(tx)} as "inLinks"
       from ${links} where ${links.collection} = ${pk}`
     tx.tally.add('lasting', () => -own - inLinks)
   }
   await dropStagedEdits(tx, eq(stagedEdits.collection, pk))
+  await dropTags(tx, pk)
   await tx.sql`
     with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
       released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),

@@ -11,6 +11,7 @@ import {
   primaryKey,
   text,
   timestamp,
+  unique,
 } from 'drizzle-orm/pg-core'
 import type { JsonObject } from '../common/json.js'
 import type { Counts } from '../patch/diff/net-change.js'
@@ -203,6 +204,8 @@ export const versions = pgTable(
     keyName: text('key_name').notNull(),
     batch: text('batch'),
     changes: json('changes').$type<Counts>().notNull(),
+    /** How many of the links that it added have the file of one that it removed. Null in the first release's rows. */
+    renamed: integer('renamed'),
     /** The rows that this version took away and put in. See collections/history/deltas.ts. */
     rowsOut: text('rows_out').notNull(),
     rowsIn: text('rows_in').notNull(),
@@ -222,6 +225,57 @@ export const lineage = pgTable(
     ids: jsonb('ids').notNull(),
   },
   (table) => [primaryKey({ columns: [table.collection, table.block] })],
+)
+
+/** A copy of one version's links, which all its tags share. See collections/tags/. */
+export const snapshots = pgTable(
+  'snapshots',
+  {
+    pk: whole('pk').primaryKey().generatedAlwaysAsIdentity(),
+    collection: whole('collection').notNull(),
+    version: whole('version').notNull(),
+    count: integer('count').notNull().default(0),
+    size: whole('size').notNull().default(0),
+    /** What its rows count against a quota. */
+    bytes: whole('bytes').notNull().default(0),
+    /** When it lost its last tag. It then holds no file, and stays only for the reads that had begun. */
+    untaggedAt: time('untagged_at'),
+  },
+  (table) => [
+    unique('snapshots_of_version').on(table.collection, table.version),
+    index('snapshots_by_age').on(table.untaggedAt).where(sql`untagged_at is not null`),
+  ],
+)
+
+/** As `links`, whose columns and indexes it must keep. A forced deletion leaves a row here that names no file. */
+export const snapshotLinks = pgTable(
+  'snapshot_links',
+  {
+    snapshot: whole('snapshot').notNull(),
+    version: whole('version').notNull(),
+    position: bytewise('position').notNull(),
+    nameKey: bytewise('name_key').notNull(),
+    name: text('name').notNull(),
+    file: bytewise('file').notNull(),
+    meta: json('meta').$type<JsonObject>().notNull(),
+  },
+  (table) => [
+    primaryKey({ columns: [table.snapshot, table.nameKey] }),
+    index('snapshot_links_in_order').on(table.snapshot, table.position).where(sql`position > ''`),
+    index('snapshot_links_by_file').on(table.file),
+  ],
+)
+
+export const tags = pgTable(
+  'tags',
+  {
+    collection: whole('collection').notNull(),
+    name: bytewise('name').notNull(),
+    snapshot: whole('snapshot').notNull(),
+    createdAt: time('created_at').notNull(),
+    keyName: text('key_name').notNull(),
+  },
+  (table) => [primaryKey({ columns: [table.collection, table.name] }), index('tags_by_snapshot').on(table.snapshot)],
 )
 
 /** Patches that wait for their commit. See collections/staging/. */

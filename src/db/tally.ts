@@ -3,7 +3,7 @@ export const ROW_BYTES = 256
 
 export interface Stored {
   /** What decides how long it stays: nothing, the retention of that name, or the end of a queued batch. */
-  kind: 'lasting' | 'history' | 'batches' | 'idempotency' | 'uploads' | 'job'
+  kind: 'lasting' | 'history' | 'batches' | 'idempotency' | 'uploads' | 'untagged' | 'job'
   /** Negative for what was taken away. */
   bytes: number
   /** Of the batch, or of the idempotency record. */

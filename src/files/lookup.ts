@@ -2,6 +2,7 @@ import { and, eq, inArray, sql } from 'drizzle-orm'
 import type { Db, Tx } from '../db/connection.js'
 import { fields } from '../db/raw.js'
 import { collections, files, links } from '../db/schema.js'
+import { isTagged, taggingCollections } from '../db/tagged.js'
 import type { Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { existsFor, type FileRef, inTheEnd } from './records.js'
@@ -67,7 +68,7 @@ export interface ReleasedFile extends FileRef {
 }
 
 /**
- * `losses` says how many links each file is about to lose, and `isLinked` whether it has more than that. A patch can put
+ * `losses` says how many links each file is about to lose, and `isLinked` whether it has more, or a tag. A patch can put
  * any id into a link and take it out again, so a file whose links do not change is described only if the caller sees it.
  */
 export async function describeReleased(
@@ -79,7 +80,7 @@ export async function describeReleased(
   return db.sql<ReleasedFile[]>`
     select found.*,
       (select true from ${links} where ${links.file} = sought offset greatest(lost, 0) limit 1) is not null
-        or lost < 0 as "isLinked"
+        or lost < 0 or ${isTagged(sql`sought`)} as "isLinked"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(sought, lost)
       cross join lateral (
         select ${fields(files, 'id', 'name', 'owner', 'private', 'size', 'asked')} from ${files}
@@ -113,6 +114,16 @@ export async function linksTo(db: Db, ids: string[]): Promise<FileLink[]> {
   const { count, nameBytes } = await countLinks(db, ids)
   db.memory.take(count * LINK_COST + nameBytes)
   return fetch(null)
+}
+
+/**
+ * The collections whose tagged versions name these files. Ask after `linksTo`: tagging locks no file that is linked, but
+ * has committed before the link can go.
+ */
+export function tagsOn(db: Db, ids: string[]): Promise<Omit<FileLink, 'name'>[]> {
+  return db.sql<Omit<FileLink, 'name'>[]>`
+    select sought as "file", found.tagged_in as "collection" from unnest(${ids}::text[]) as given(sought)
+      cross join lateral (select distinct * from (${taggingCollections(sql`sought`)}) every_link) found`
 }
 
 /** One file's links in the collections that the caller sees, by collection and name. */

@@ -1,24 +1,11 @@
-import {
-  and,
-  type Column,
-  desc,
-  eq,
-  exists,
-  inArray,
-  lt,
-  not,
-  notExists,
-  or,
-  placeholder,
-  type SQL,
-  sql,
-} from 'drizzle-orm'
+import { and, type Column, desc, eq, exists, inArray, lt, not, or, placeholder, type SQL, sql } from 'drizzle-orm'
 import { stringifyPaced } from '../common/long-text.js'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { type Built, prepared } from '../db/prepared.js'
 import { bare, into } from '../db/raw.js'
 import { collections, files, links, releases } from '../db/schema.js'
+import { isTagged } from '../db/tagged.js'
 import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { seesCollection, seesFile, type Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
@@ -190,6 +177,7 @@ export async function listFiles(db: Db, caller: Caller, search: FileSearch): Pro
   if (collection && !seesCollection(caller, collection)) return []
   const type = search.type?.toLowerCase().replace(/\/\*?$|;.*/, '')
   const itsLinks = orm.select({ file: links.file }).from(links).where(eq(links.file, files.id))
+  const isHeld = [exists(itsLinks), isTagged(files.id)]
   const filesIn = (id: string) => {
     const pk = orm.select({ pk: collections.pk }).from(collections).where(eq(collections.id, id))
     return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
@@ -199,7 +187,7 @@ export async function listFiles(db: Db, caller: Caller, search: FileSearch): Pro
     q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
     type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
     sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
-    linked === undefined ? undefined : (linked ? exists : notExists)(itsLinks),
+    linked === undefined ? undefined : linked ? or(...isHeld) : and(...isHeld.map(not)),
     collection ? inArray(files.id, filesIn(collection)) : undefined,
     before === undefined ? undefined : lt(files.seq, before),
   )

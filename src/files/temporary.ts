@@ -2,10 +2,11 @@ import type { Database } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { fields } from '../db/raw.js'
 import { files, links, releases, stagedFiles } from '../db/schema.js'
+import { isTagged } from '../db/tagged.js'
 import { reportSpareBytes } from './claims.js'
 
 /**
- * Collects the temporary files that neither a link nor a kept version has named for `temporary` seconds, and that no
+ * Collects the temporary files that neither a link nor a kept or tagged version has named for `temporary` seconds, and that no
  * staged edit waits to link.
  * Only files with a release that has come due are looked at, so the work does not grow with the number of files.
  */
@@ -31,6 +32,7 @@ export function collectTemporaryFiles(
       const collected = await sql<{ sha256: string }[]>`
         delete from ${files} where ${isCandidate}
           and not exists (select from ${links} where ${links.file} = ${files.id})
+          and not ${isTagged(files.id)}
           and not exists (select from ${stagedFiles} where ${stagedFiles.file} = ${files.id})
           and not exists (select from ${releases} where ${releases.file} = ${files.id} and not ${isDue})
         returning ${fields(files, 'sha256')}`

@@ -6,7 +6,7 @@ import { ROW_BYTES } from '../db/tally.js'
 import { fileChangeRefusal } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { checkFileName } from './describe.js'
-import { linksTo, lockFilesForChange } from './lookup.js'
+import { linksTo, lockFilesForChange, tagsOn } from './lookup.js'
 import { type FileRecord, fileNotFound, getFile } from './records.js'
 
 export interface FileChanges {
@@ -20,7 +20,10 @@ function checkExpiry(expiresAt: Date, isLinked: boolean): void {
   const refuse = (detail: string): Problem => new Problem('invalid_expiry', detail, { pointer: '/expiresAt' })
   if (expiresAt.getTime() <= Date.now())
     throw refuse('"expiresAt" is in the past. To be rid of the file now, delete it.')
-  if (isLinked) throw refuse('A linked file cannot be given an expiry. Unlink it first.')
+  if (isLinked)
+    throw refuse(
+      'A linked file cannot be given an expiry. Unlink it first, and delete the tags of versions that have it.',
+    )
 }
 
 async function refusePublic({ orm }: Tx, linkedIn: string[]): Promise<void> {
@@ -45,7 +48,7 @@ export async function updateFile(
 ): Promise<FileRecord> {
   const [file] = await lockFilesForChange(tx, caller, [id])
   if (!file) throw fileNotFound(id)
-  const linkedIn = (await linksTo(tx, [id])).map(({ collection }) => collection)
+  const linkedIn = [...(await linksTo(tx, [id])), ...(await tagsOn(tx, [id]))].map(({ collection }) => collection)
   const refusal = fileChangeRefusal(caller, file.owner, linkedIn)
   if (refusal) throw refusal
   if (changes.name !== undefined) checkFileName(changes.name, nameBytes)

@@ -1,6 +1,7 @@
 import { type Placeholder, type SQL, sql } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
 import { collections, files, links, stagedEdits, stagedFiles } from '../db/schema.js'
+import { taggingCollections } from '../db/tagged.js'
 import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
 
 // Every rule on what a key may do. http/auth.ts applies those that depend only on the route.
@@ -49,7 +50,8 @@ export function seesFile({ id, collections: scope, stagedIn, knowsId }: Viewer):
   return sql`(${files.owner} = ${id} ${isHeld || sql``} ${isStaged || sql``} or exists (
     select from ${links} where ${links.file} = ${files.id}
       and (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection})
-        = any(${sql.param(scope)}::text[])))`
+        = any(${sql.param(scope)}::text[]))
+    or exists (${taggingCollections(files.id)} and tagging.tagged_in = any(${sql.param(scope)}::text[]) offset 0))`
 }
 
 /** Why the caller may not change or delete a file that it sees, which is linked in these collections. */

@@ -142,6 +142,7 @@ export function readSettings(env: Environment) {
       files: integer('SHEAF_MAX_FILES', 1000),
       fileBytes: integer('SHEAF_MAX_FILE_BYTES', 5 * GiB),
       links: integer('SHEAF_MAX_LINKS', 1_000_000),
+      tags: integer('SHEAF_MAX_TAGS', 1000),
       metaBytes: integer('SHEAF_MAX_META_BYTES', 16 * KiB, 2, 16 * MiB),
       metaDepth: integer('SHEAF_MAX_META_DEPTH', 32, 1, 256),
       // A name is an index key, and PostgreSQL caps those at about 2,700 bytes.
@@ -153,6 +154,7 @@ export function readSettings(env: Environment) {
     retention: {
       batches: integer('SHEAF_BATCH_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
       history: integer('SHEAF_HISTORY_RETENTION_SECONDS', 30 * DAY, 1, TEN_YEARS),
+      untagged: integer('SHEAF_UNTAGGED_RETENTION_SECONDS', 600, 1, TEN_YEARS),
       temporary: integer('SHEAF_TEMPORARY_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
       staged: integer('SHEAF_STAGED_RETENTION_SECONDS', DAY, 1, TEN_YEARS),
       temporaryCollections: integer('SHEAF_TEMPORARY_COLLECTION_RETENTION_SECONDS', DAY, 1, TEN_YEARS),

@@ -1,6 +1,7 @@
 import { deleteExpiredBatches } from '../batches/store.js'
 import { deleteExpiredVersions } from '../collections/history/history.js'
 import { deleteExpiredStagedEdits } from '../collections/staging/removal.js'
+import { deleteUntaggedSnapshots } from '../collections/tags/removal.js'
 import { deleteTemporaryCollections } from '../collections/temporary.js'
 import { sweepBytes } from '../files/claims.js'
 import { deleteExpiredFiles } from '../files/expiry.js'
@@ -22,6 +23,7 @@ export async function sweep(
     () => deleteExpiredFiles(database),
     () => deleteExpiredBatches(database, retention.batches),
     () => deleteExpiredVersions(database, retention.history),
+    () => deleteUntaggedSnapshots(database, retention.untagged),
     () => deleteExpiredRecords(database, retention.idempotency),
     () => deleteExpiredCharges(database),
     () => deleteTemporaryCollections(database, retention.temporaryCollections),

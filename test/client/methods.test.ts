@@ -33,6 +33,24 @@ t.test('files', async (t) => {
   }
 })
 
+t.test('tags', async (t) => {
+  const site = sheaf.collection(await app.collection())
+  await site.upload('a', 'first')
+  t.has(await site.tags.put('live'), { name: 'live', version: 1, count: 1, size: 5 })
+  await site.upload('a', 'second')
+  t.equal((await failureOf(site.tags.put('live', { ifNoneMatch: '*' }))).status, 412)
+  t.equal((await failureOf(site.tags.put('live', { ifMatch: 2 }))).status, 412)
+  t.equal((await site.tags.put('empty', { version: 0 })).count, 0)
+  t.strictSame(names(await site.tags.list({ limit: 1 }).all()), ['empty', 'live'])
+  t.equal((await site.read({ tag: 'live' })).version, (await site.tags.get('live')).version)
+  t.equal(await textOf(site.download('a', { tag: 'live' })), 'first')
+  await site.revert('live')
+  t.equal(await textOf(site.download('a')), 'first')
+  await site.tags.delete('live')
+  t.equal((await failureOf(site.tags.get('live'))).code, 'tag_not_found')
+  await site.delete()
+})
+
 t.test('collections', async (t) => {
   const trip = sheaf.collection('trip')
   const listed = async (view = {}) => names((await trip.read(view)).links)

@@ -17,7 +17,7 @@ const picture = await sharp({ create: { width: 1, height: 1, channels: 3, backgr
   .png()
   .toBuffer()
 
-/** A collection with one private file, a batch, a staged edit and an upload, all made by a key that is not under test. */
+/** A collection with one private file, a batch, a tag, a staged edit and an upload, all made by a key that is not under test. */
 async function fixture() {
   const id = await app.collection()
   const { body: batch } = await owner.patch(
@@ -27,6 +27,7 @@ async function fixture() {
       query: '?private=true',
     },
   )
+  await owner.request('PUT', `/collections/${id}/tags/live`)
   const staged = await stage(owner, id, [{ op: 'remove', path: '/0' }])
   return {
     id,
@@ -129,6 +130,10 @@ const WALK = {
   uploadLink: [WRITERS, at('/files/secret.txt'), raw],
   removeLink: [WRITERS, at('/files/secret.txt')],
   revert: [WRITERS, at('/revert'), json({ to: 0 })],
+  listTags: [READERS, at('/tags')],
+  getTag: [READERS, at('/tags/live')],
+  putTag: [WRITERS, at('/tags/live'), json({ version: 0 })],
+  deleteTag: [WRITERS, at('/tags/live')],
   listStagedEdits: [WRITERS, at('/staged')],
   getStagedEdit: [STAGERS, (f) => pathOf(f.staged)],
   commitStagedEdit: [WRITERS, (f) => `${pathOf(f.staged)}/commit`],
@@ -149,6 +154,7 @@ const VARIANTS = [
   ['PATCH', 'stage=true', STAGERS, at('/files?stage=true'), json([{ op: 'remove', path: '/0' }])],
   ['PATCH', 'stage=false', WRITERS, at('/files?stage=false'), json([])],
   ['PATCH', 'dryRun=true', WRITERS, at('/files?dryRun=true'), json([])],
+  ['GET', 'tag=', READERS, at('/files?expand=file&tag=live')],
   ['GET', 'staged=', STAGERS, (f) => at(`/files?expand=file&staged=${f.staged.id}`)(f)],
 ].map(([method, query, ...row]) => ({ method, path: `/collections/{id}/files?${query}`, operationId: '', row }))
 

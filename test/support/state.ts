@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
 
-const TABLES = ['collections', 'links', 'files', 'batches', 'versions']
+const TABLES = ['collections', 'links', 'files', 'batches', 'versions', 'tags', 'snapshots', 'snapshot_links']
 
 export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
 export const names = (links) => links.map(({ name }) => name)

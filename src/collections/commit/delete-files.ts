@@ -4,7 +4,7 @@ import { Problem, quote } from '../../common/problems.js'
 import { RetryTransaction } from '../../db/connection.js'
 import { files } from '../../db/schema.js'
 import { reportSpareBytes } from '../../files/claims.js'
-import { type FileLink, linksTo, lockFilesForChange } from '../../files/lookup.js'
+import { type FileLink, linksTo, lockFilesForChange, tagsOn } from '../../files/lookup.js'
 import { fileNotFound, fileRowBytes } from '../../files/records.js'
 import { fileChangeRefusal, seesCollection } from '../../keys/access.js'
 import { lockCollections } from '../records.js'
@@ -12,14 +12,17 @@ import { commit } from './commit.js'
 import { unlinkEdit } from './edit.js'
 import type { WriteContext } from './write-context.js'
 
-const collectionsOf = (links: readonly FileLink[]): string[] =>
-  [...new Set(links.map((link) => link.collection))].sort()
+type Use = Pick<FileLink, 'collection'> & { name?: string }
 
-function stillLinked(links: readonly FileLink[], mode: DeleteMode): Problem {
+const collectionsOf = (links: readonly Use[]): string[] => [...new Set(links.map((link) => link.collection))].sort()
+
+function stillLinked(links: readonly Use[], mode: DeleteMode): Problem {
   // Whoever holds a URL has no key, and is told no names.
   if (mode === 'if-spare') return new Problem('file_linked', 'The file has been linked again, so it was not deleted.')
   const collections = collectionsOf(links)
-  const detail = `The file is linked in ${collections.slice(0, 20).map(quote).join(', ')}. Unlink it first, or add force=true.`
+  const isTagged = links.some(({ name }) => name === undefined)
+  const advice = isTagged ? 'A tagged version has it. Unlink it and delete that tag first' : 'Unlink it first'
+  const detail = `The file is linked in ${collections.slice(0, 20).map(quote).join(', ')}. ${advice}, or add force=true.`
   return new Problem('file_linked', detail, { members: { collections } })
 }
 
@@ -38,10 +41,10 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
   const links = await linksTo(tx, ids)
 
   const owners = new Map(found.map(({ id, owner }) => [id, owner]))
-  const linksByFile = groupBy(links, ({ file }) => file)
+  const usesByFile = groupBy([...links, ...(await tagsOn(tx, ids))], ({ file }) => file)
   const problems = new Map<number, Problem>()
   for (const [index, id] of ids.entries()) {
-    const own = linksByFile.get(id) ?? []
+    const own = usesByFile.get(id) ?? []
     const owner = owners.get(id)
     const problem =
       (owner === undefined ? fileNotFound(id) : fileChangeRefusal(caller, owner, collectionsOf(own))) ??

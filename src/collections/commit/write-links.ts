@@ -65,6 +65,21 @@ export async function writeLinks({ sql, send, tally }: Tx, head: Head, change: N
       ${bare(links.meta)} = excluded.${links.meta}`)
 }
 
+/** How many of the new links have the file of one that was removed, each of which counts once. */
+async function renamesIn({ removed, written, counts }: NetChange): Promise<number> {
+  if (!counts.added || !counts.removed) return 0
+  const lost = new Map<string, number>()
+  await eachPaced(removed, ({ link }) => lost.set(link.file, (lost.get(link.file) ?? 0) + 1))
+  let renames = 0
+  await eachPaced(written, ({ before, link }) => {
+    const left = lost.get(link.file)
+    if (before || !left) return
+    lost.set(link.file, left - 1)
+    renames++
+  })
+  return renames
+}
+
 export async function recordVersion(
   { sql, send, topics, tally }: Tx,
   head: Head,
@@ -75,6 +90,7 @@ export async function recordVersion(
   const { counts } = change
   topics.add(collectionTopic(head))
   const { rowsOut, rowsIn } = await packDelta(change, version)
+  const renamed = await renamesIn(change)
   tally.add('history', () => rowBytes(rowsOut, rowsIn) + (filesOut(change).length * ROW_BYTES) / 2)
   send(sql`
     with advanced as (
@@ -86,8 +102,8 @@ export async function recordVersion(
       update ${versions} set ${bare(versions.replacedAt)} = clock_timestamp()
       where ${versions.collection} = ${head.pk} and ${versions.version} = ${head.version}
     )
-    insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'rowsOut', 'rowsIn')}
+    insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'renamed', 'rowsOut', 'rowsIn')}
     select ${head.pk}, ${version}, advanced.at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
-      ${rowsOut}, ${rowsIn}
+      ${renamed}, ${rowsOut}, ${rowsIn}
     from advanced`)
 }

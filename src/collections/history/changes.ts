@@ -3,8 +3,10 @@ import type { Db } from '../../db/connection.js'
 import { IndexTracker, type RowChange } from '../../patch/diff/plain-patch.js'
 import type { Row } from '../../patch/excerpt.js'
 import { countsBetween } from '../read/link-rows.js'
+import type { Source } from '../read/read-document.js'
 import { getCollection, type Head } from '../records.js'
-import { changeSince, type Delta, keptRow, type PastRow, readDeltas } from './deltas.js'
+import { changeFrom } from '../tags/difference.js'
+import { type Delta, keptRow, type PastRow, readDeltas } from './deltas.js'
 
 // History as plain patches. Their indexes come from the present links, so those must not change meanwhile.
 
@@ -44,8 +46,8 @@ async function trackers(db: Db, head: Head, touched: Iterable<string>, present: 
 }
 
 /** `db` must see one moment, at which the collection is at `head`. */
-export async function patchSince(db: Db, head: Head, since: number): Promise<PatchText> {
-  const change = await changeSince(db, head, since)
+export async function patchSince(db: Db, head: Head, since: Source): Promise<PatchText> {
+  const change = await changeFrom(db, head, since)
   const touched = new Set([...change.rowsOut, ...change.rowsIn].map(({ position }) => position))
   return patchText(db, (await trackers(db, head, touched, change.rowsOut))(), change)
 }

@@ -42,9 +42,9 @@ export function listVersions(
   page: { limit: number; before?: number },
   retentionSeconds: number,
 ) {
-  const { version, createdAt, keyName, changes, batch } = versions
+  const { version, createdAt, keyName, changes, renamed, batch } = versions
   return orm
-    .select({ version, id: versionId, createdAt, keyName, changes, batch })
+    .select({ version, id: versionId, createdAt, keyName, changes, renamed, batch })
     .from(versions)
     .where(and(isKept(head, retentionSeconds), lt(version, page.before ?? head.version + 1)))
     .orderBy(desc(version))

@@ -10,8 +10,9 @@ import type { Edit } from '../commit/edit.js'
 import { PastLoader } from '../commit/past-loader.js'
 import type { WriteContext } from '../commit/write-context.js'
 import { byPosition } from '../read/link-rows.js'
+import type { Source } from '../read/read-document.js'
 import type { Head } from '../records.js'
-import { changeSince } from './deltas.js'
+import { changeFrom } from '../tags/difference.js'
 
 /** The rows whose files have been deleted since, or can no longer be linked. */
 async function lostRows({ tx, caller }: WriteContext, rows: readonly Row[]): Promise<Row[]> {
@@ -30,14 +31,14 @@ function filesDeleted(version: number, files: Pick<Link, 'file' | 'name'>[]): Pr
 export async function revertEdit(
   context: WriteContext,
   head: Head,
-  version: number,
+  source: Source,
   skipsDeleted = false,
 ): Promise<Edit> {
   const { tx, limits } = context
-  const change = await changeSince(tx, head, version)
+  const change = await changeFrom(tx, head, source)
   const lost = await lostRows(context, change.rowsOut)
   const skipped = lost.map(({ link: { file, name } }) => ({ file, name }))
-  if (lost.length && !skipsDeleted) throw filesDeleted(version, skipped)
+  if (lost.length && !skipsDeleted) throw filesDeleted(source.version, skipped)
   const giveBack = tx.memory.mark()
   const loader = new PastLoader(tx, head, change, false, limits.nameBytes)
   await loader.loadSelected([])

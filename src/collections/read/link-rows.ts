@@ -4,7 +4,7 @@ import { type Db, type Tx, usingIndexes } from '../../db/connection.js'
 import { inParts } from '../../db/in-parts.js'
 import { prepared } from '../../db/prepared.js'
 import { fields } from '../../db/raw.js'
-import { links } from '../../db/schema.js'
+import { links, snapshotLinks } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { nameKey, splitExtension } from '../../patch/names.js'
@@ -24,6 +24,12 @@ const plainFields = fields(links, 'position', 'version', 'nameKey', 'file')
 
 export const rowColumns = ({ sql }: Db) =>
   sql`${plainFields}, nullif(${links.name}, ${links.nameKey}) as "name", ${links.meta}::text as "meta"`
+
+/** What follows `from`, with a first condition: the present links, or a snapshot's under their name. */
+export const linksOf = ({ sql }: Db, { pk }: Pick<Head, 'pk'>, snapshot?: number) =>
+  snapshot === undefined
+    ? sql`${links} where ${links.collection} = ${pk}`
+    : sql`${snapshotLinks} as ${links} where ${links}.${snapshotLinks.snapshot} = ${snapshot}`
 
 export function toRow({ position, version, nameKey: key, name, file, meta, previous, next, rank }: StoredRow): Row {
   const { link, cost } = storedLink(file, name ?? key, meta)
@@ -48,7 +54,7 @@ const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
 
 const ROWS_AT_ONCE = 2000
 
-function counted({ memory }: Db, stored: StoredRow): Row {
+export function counted({ memory }: Db, stored: StoredRow): Row {
   const row = toRow(stored)
   memory.take(row.cost ?? 0)
   return row

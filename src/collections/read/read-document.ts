@@ -1,18 +1,25 @@
 import { type Db, usingIndexes } from '../../db/connection.js'
-import { collections, links } from '../../db/schema.js'
+import { collections, links, snapshots } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
+import type { Link } from '../../patch/link.js'
+import { nameKey } from '../../patch/names.js'
 import { versionExpired } from '../history/deltas.js'
 import type { Head } from '../records.js'
 import { type Filter, filterSql, NO_FILTER } from './filter.js'
-import { byPosition, rowColumns, type StoredRow, toRow } from './link-rows.js'
+import { byPosition, linksOf, rowColumns, type StoredRow, toRow } from './link-rows.js'
 import { ReplacedRows } from './replaced-rows.js'
 import { costOfRows } from './stored-link.js'
 
 /** Small enough that a page is garbage before the collector would move it to the old heap. */
 const PAGE_SIZE = 500
 
-export interface ReadOptions {
-  version?: number
+/** A version, and the copy of its links if it is tagged. */
+export interface Source {
+  version: number
+  snapshot?: number
+}
+
+export interface ReadOptions extends Partial<Source> {
   filter?: Filter
   /** Start after this position. */
   after?: string
@@ -21,17 +28,23 @@ export interface ReadOptions {
 }
 
 /** The present links that are as old as `version`, and the latest version. One statement, so both are of one moment. */
-async function readPage(db: Db, head: Head, { version, filter, after }: Required<ReadOptions>, pageSize: number) {
+async function readPage(db: Db, head: Head, view: Source & { filter: Filter; after: string }, pageSize: number) {
+  const { version, snapshot, filter, after } = view
+  // Nothing is ever later than a snapshot's own version.
+  const [owner, latestVersion, isThere] =
+    snapshot === undefined
+      ? [collections, collections.version, db.sql`${collections.pk} = ${head.pk} and not ${collections.deleted}`]
+      : [snapshots, snapshots.version, db.sql`${snapshots.pk} = ${snapshot}`]
   const found = await usingIndexes(
     db,
     db.sql<(StoredRow & { latest: number })[]>`
-        select ${collections.version} as latest, page.* from ${collections} left join lateral (
-          select ${rowColumns(db)} from ${links}
-          where ${links.collection} = ${head.pk} and ${links.position} > '' and ${links.position} > ${after}
+        select ${latestVersion} as latest, page.* from ${owner} left join lateral (
+          select ${rowColumns(db)} from ${linksOf(db, head, snapshot)}
+            and ${links.position} > '' and ${links.position} > ${after}
             and ${links.version} <= ${version} ${filterSql(db, filter)}
           order by ${links.position} limit ${pageSize}
         ) page on true
-        where ${collections.pk} = ${head.pk} and not ${collections.deleted}`,
+        where ${isThere}`,
   )
   if (!found[0]) throw versionExpired(version)
   const { latest } = found[0]
@@ -48,7 +61,7 @@ async function readPage(db: Db, head: Head, { version, filter, after }: Required
  */
 export async function* readDocument(db: Db, head: Head, options: ReadOptions = {}): AsyncGenerator<Row[]> {
   const { version = head.version, filter = NO_FILTER, most = Number.POSITIVE_INFINITY } = options
-  const view = { version, filter, most, after: options.after ?? '' }
+  const view = { version, snapshot: options.snapshot, filter, most, after: options.after ?? '' }
   const replaced = new ReplacedRows(db, head, view)
   async function step(): Promise<{ rows: Row[]; end: string | undefined }> {
     const pageSize = Math.min(PAGE_SIZE, view.most)
@@ -94,3 +107,16 @@ export async function keepRows({ memory }: Db, pages: AsyncIterable<Row[]>): Pro
 
 export const readRows = (db: Db, head: Head, options?: ReadOptions): Promise<Row[]> =>
   keepRows(db, readDocument(db, head, options))
+
+/** One link of any version. */
+export async function findLinkIn(db: Db, head: Head, source: Source, name: string): Promise<Link | undefined> {
+  const key = nameKey(name)
+  if (source.snapshot !== undefined) {
+    const [stored] = await db.sql<StoredRow[]>`
+      select ${rowColumns(db)} from ${linksOf(db, head, source.snapshot)} and ${links.nameKey} = ${key}`
+    return stored && toRow(stored).link
+  }
+  for await (const rows of readDocument(db, head, { ...source, filter: { prefix: key, meta: [] } }))
+    for (const row of rows) if (row.key === key) return row.link
+  return undefined
+}

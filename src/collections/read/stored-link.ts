@@ -1,5 +1,8 @@
 import type { JsonObject } from '../../common/json.js'
 import { CHARACTER, measureJson } from '../../common/json-cost.js'
+import type { Db } from '../../db/connection.js'
+import { links } from '../../db/schema.js'
+import { ROW_BYTES } from '../../db/tally.js'
 import type { Row } from '../../patch/excerpt.js'
 
 /** A row with its strings, and its place in the lists and maps that a patch makes of it. */
@@ -34,3 +37,7 @@ export function storedLink(file: string, name: string, meta: string): Pick<Row, 
 }
 
 export const costOfRows = (rows: readonly Row[]): number => rows.reduce((sum, { cost = 0 }) => sum + cost, 0)
+
+/** What the selected rows count against a quota. */
+export const bytesOfLinks = ({ sql }: Db) =>
+  sql`coalesce(sum(${ROW_BYTES}::int + 3 * octet_length(${links.name}) + octet_length(${links.meta}::text)), 0)`

@@ -2,6 +2,7 @@ import type { TObject, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject } from 'ajv'
 import { isStorable } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
+import { PATTERN_IN_WORDS } from '../schemas/patterns.js'
 import { parseFlag } from './flag.js'
 
 // A URL holds only text, so its values are converted. A body's never are.
@@ -18,6 +19,8 @@ function explain({ instancePath, keyword, params, message }: ErrorObject, whole:
   const subject = instancePath ? quote(instancePath.slice(1)) : whole
   if (keyword === 'additionalProperties') return `${subject} cannot have ${quote(params.additionalProperty)}.`
   if (keyword === 'enum') return `${subject} must be one of ${params.allowedValues.join(', ')}.`
+  if (keyword === 'pattern' && PATTERN_IN_WORDS[params.pattern])
+    return `${subject} must ${PATTERN_IN_WORDS[params.pattern]}.`
   return `${subject} ${message}.`
 }
 

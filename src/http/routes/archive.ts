@@ -1,17 +1,17 @@
 import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
 import { zipLinks } from '../../collections/archive/archive.js'
-import { requireVersion } from '../../collections/history/history.js'
 import { filterOf } from '../../collections/read/filter.js'
 import { readDocument } from '../../collections/read/read-document.js'
 import { getCollection } from '../../collections/records.js'
+import { findSource } from '../../collections/tags/source.js'
 import { checkPreconditions } from '../input/preconditions.js'
 import { disposition } from '../output/download.js'
 import { route } from '../route.js'
 import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { optional, text } from '../schemas/common.js'
 import { withFilter } from '../schemas/link.js'
-import { collectionValidators, versionHeaders, viewTag } from './validators.js'
+import { versionHeaders, viewTag, viewValidators } from './validators.js'
 
 const ZIP = 'application/zip'
 
@@ -41,15 +41,15 @@ export const archiveRoutes = [
     async read(call) {
       const { db, caller, params, query, resources } = call
       const head = await getCollection(db, params.id)
-      const { version = head.version } = query
-      await requireVersion(db, head, version, resources.settings.retention.history)
+      const source = await findSource(db, head, query, resources.settings.retention.history)
+      const { version } = source
       const filter = filterOf(query)
       const tag = viewTag(version, filter)
       const validators = { ...versionHeaders(version, tag), 'cache-control': 'private, no-cache, no-transform' }
-      const state = collectionValidators(call, { ...head, version }, tag)
+      const state = viewValidators(call, head, version, tag)
       if (checkPreconditions(call, { ...state, cacheTag: tag })) return { status: 304, headers: validators }
       // Nothing is opened until the stream is read, which it never is for HEAD.
-      const bytes = zipLinks(db, caller, resources.storage, readDocument(db, head, { version, filter }))
+      const bytes = zipLinks(db, caller, resources.storage, readDocument(db, head, { ...source, filter }))
       return {
         status: 200,
         headers: {

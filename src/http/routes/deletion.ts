@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { deleteFiles } from '../../collections/commit/delete-files.js'
 import { counted } from '../../common/counted.js'
-import { countLinks, findFiles } from '../../files/lookup.js'
+import { countLinks, findFiles, tagsOn } from '../../files/lookup.js'
 import { type FileRecord, fileNotFound, findDownloadable, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { type DeletePower, powerOfToken } from '../../keys/deletion-tokens.js'
@@ -111,14 +111,15 @@ export const deletionRoutes: Route[] = [
     async read(call) {
       const [file, power] = await fileAndPower(call)
       const { count: links } = await countLinks(call.db, [file.id])
-      const subject = html`<p><strong>${file.name}</strong> (${counted(file.size, 'byte')}) has ${counted(links, 'link')} in collections.</p>`
-      if (links && power === 'if-spare')
+      const isTagged = (await tagsOn(call.db, [file.id])).length > 0
+      const subject = html`<p><strong>${file.name}</strong> (${counted(file.size, 'byte')}) has ${counted(links, 'link')} in collections.${isTagged && ' A tagged version has it.'}</p>`
+      if ((links || isTagged) && power === 'if-spare')
         return page(
           200,
           'This file is in use again',
           html`${subject}<p>This address deletes it only while it has none.</p>`,
         )
-      const warning = html`<p>${links > 0 && 'Its links will be removed with it. '}This cannot be undone.</p>`
+      const warning = html`<p>${links > 0 && 'Its links will be removed with it. '}${isTagged && 'The tagged version will lack it. '}This cannot be undone.</p>`
       return page(
         200,
         'Delete this file?',

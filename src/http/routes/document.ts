@@ -6,6 +6,7 @@ import { costOfRows } from '../../collections/read/stored-link.js'
 import { getCollection, type Head } from '../../collections/records.js'
 import { getStagedEdit, type StagedEdit } from '../../collections/staging/store.js'
 import { readStagedDocument } from '../../collections/staging/view.js'
+import { findSource } from '../../collections/tags/source.js'
 import { CHARACTER } from '../../common/json-cost.js'
 import { SHORT_TEXT } from '../../common/long-text.js'
 import { CHUNK } from '../../common/pace.js'
@@ -21,7 +22,7 @@ import { type Call, route } from '../route.js'
 import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
 import { oneOf, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { type LinkViewJson, LinkViewSchema, withFilter } from '../schemas/link.js'
-import { collectionValidators, versionHeaders, viewTag } from './validators.js'
+import { versionHeaders, viewTag, viewValidators } from './validators.js'
 
 const JSON_LD = 'application/ld+json'
 const CONTEXT = {
@@ -95,8 +96,8 @@ async function begun({ method }: Call<unknown>, pages: AsyncGenerator<Row[]>): P
 
 function stagedEditIn({ db, caller, query }: Call<unknown>, head: Head, id: string): Promise<StagedEdit> {
   requireAccess(caller, 'stage')
-  if (query.version === undefined) return getStagedEdit(db, head, id)
-  throw new Problem('invalid_query', 'Give staged or version, not both: a staged edit has a base of its own.')
+  if ((query.version ?? query.tag) === undefined) return getStagedEdit(db, head, id)
+  throw new Problem('invalid_query', 'Give staged without version or tag: a staged edit has a base of its own.')
 }
 
 const Document = Type.Array(LinkViewSchema)
@@ -142,8 +143,11 @@ export const documentRoutes = [
       const head = await getCollection(db, call.params.id)
       const [pinned, after] = readCursor(query.cursor, /^\d{1,15} [\w.]+$/)?.split(' ') ?? []
       const staged = query.staged === undefined ? undefined : await stagedEditIn(call, head, query.staged)
-      const version = staged?.base ?? Number(pinned ?? query.version ?? head.version)
-      await requireVersion(db, head, version, call.resources.settings.retention.history)
+      const { history } = call.resources.settings.retention
+      if (staged) await requireVersion(db, head, staged.base, history)
+      const wanted = { version: query.version, tag: query.tag, pinned: pinned ? Number(pinned) : undefined }
+      const source = staged ? { version: staged.base } : await findSource(db, head, wanted, history)
+      const { version } = source
       const limit = query.limit ?? (after ? DEFAULT_LIMIT : undefined)
       const filter = filterOf(query)
       const isPreferred = preference(call.headers, 'return') === 'representation'
@@ -160,7 +164,7 @@ export const documentRoutes = [
       const isPlain = !view.isExpanded && !view.isLinkedData
       const caching = `private, no-cache${!isPlain && isBrowser(call.headers) ? ', no-store' : ''}`
       const headers = { ...versionHeaders(version, tag), vary: 'Accept, Prefer', 'cache-control': caching }
-      const state = collectionValidators(call, { ...head, version }, tag)
+      const state = viewValidators(call, head, version, tag)
       if (checkPreconditions(call, { ...state, cacheTag: isPlain ? tag : undefined })) return { status: 304, headers }
       if (isPreferred) Object.assign(headers, { 'preference-applied': 'return=representation' })
       if (view.isLinkedData) Object.assign(headers, { 'content-type': JSON_LD })
@@ -168,10 +172,10 @@ export const documentRoutes = [
         return {
           status: 200,
           headers,
-          stream: asJsonArray(call, await begun(call, read({ version, filter })), view),
+          stream: asJsonArray(call, await begun(call, read({ ...source, filter })), view),
         }
 
-      const rows = await keepRows(db, read({ version, filter, after, most: limit + 1 }))
+      const rows = await keepRows(db, read({ ...source, filter, after, most: limit + 1 }))
       const last = rows.length > limit ? rows[limit - 1] : undefined
       if (last) Object.assign(headers, nextLink(call, `/collections/${head.id}/files`, `${version} ${last.position}`))
       const shown = rows.slice(0, limit)

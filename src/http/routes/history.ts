@@ -3,6 +3,7 @@ import { type PatchText, patchSince } from '../../collections/history/changes.js
 import { listVersions, requireVersion } from '../../collections/history/history.js'
 import { revertEdit } from '../../collections/history/revert.js'
 import { getCollection } from '../../collections/records.js'
+import { findSource } from '../../collections/tags/source.js'
 import { Problem } from '../../common/problems.js'
 import type { Db } from '../../db/connection.js'
 import { asksFor } from '../input/headers.js'
@@ -14,6 +15,7 @@ import { CollectionParams, versionResponseHeaders } from '../schemas/collection.
 import { count, flag, optional, pageHeaders, pageQuery, text } from '../schemas/common.js'
 import { type VersionJson, VersionSchema } from '../schemas/history.js'
 import { PatchSchema } from '../schemas/link.js'
+import { requireTagName } from '../schemas/tag.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
 import { versionHeaders } from './validators.js'
 
@@ -38,8 +40,8 @@ async function readChanges(call: Call<{ id: string }>, since: number): Promise<{
   const { db, params, resources } = call
   const read = async (moment: Db) => {
     const head = await getCollection(moment, params.id)
-    await requireVersion(moment, head, since, resources.settings.retention.history)
-    return { version: head.version, patch: await patchSince(moment, head, since) }
+    const source = await findSource(moment, head, { version: since }, resources.settings.retention.history)
+    return { version: head.version, patch: await patchSince(moment, head, source) }
   }
   const changes = await db.atOneMoment(read)
   // A batch's transaction sees one moment only of the collections that it writes to.
@@ -71,7 +73,11 @@ export const historyRoutes = [
             resources.settings.retention.history,
           ),
         cursorOf: ({ version }) => version,
-        present: (entry): VersionJson => ({ ...entry, createdAt: entry.createdAt.toISOString() }),
+        present: (entry): VersionJson => ({
+          ...entry,
+
+          createdAt: entry.createdAt.toISOString(),
+        }),
       })
     },
   }),
@@ -124,7 +130,7 @@ export const historyRoutes = [
     body: {
       json: Type.Object(
         {
-          to: count('The version to go back to.'),
+          to: Type.Union([count('The version to go back to.'), text("A tag's name.")]),
           skipDeleted: optional(flag('Leave out the links whose files are gone, and name them in `skipped`.')),
         },
         { additionalProperties: false },
@@ -133,9 +139,11 @@ export const historyRoutes = [
     },
     responses: { 200: batchResponse('The results are the net changes.') },
     async write(call) {
+      const { to, skipDeleted } = call.body
+      const wanted = typeof to === 'string' ? { tag: requireTagName(to, 'invalid_body', '/to') } : { version: to }
       const batch = await editLinks(call, async (head) => {
-        await requireVersion(call.db, head, call.body.to, call.resources.settings.retention.history)
-        return revertEdit(writeContext(call), head, call.body.to, call.body.skipDeleted)
+        const source = await findSource(call.db, head, wanted, call.resources.settings.retention.history)
+        return revertEdit(writeContext(call), head, source, skipDeleted)
       })
       return batchAnswer(call, batch)
     },

@@ -15,6 +15,7 @@ import { patchRoutes } from './patch.js'
 import { stagedRoutes } from './staged.js'
 import { statusRoutes } from './status.js'
 import { submitBatchRoute } from './submit-batch.js'
+import { tagRoutes } from './tags.js'
 import { thumbnailRoutes } from './thumbnails.js'
 import { transferRoutes } from './transfer.js'
 import { uploadRoutes } from './uploads.js'
@@ -32,6 +33,7 @@ const resourceRoutes: Route[] = [
   ...namedLinkRoutes,
   ...archiveRoutes,
   ...historyRoutes,
+  ...tagRoutes,
   ...stagedRoutes,
   versionIdRoute,
 ]

@@ -1,7 +1,9 @@
 import { Type } from '@sinclair/typebox'
 import { patchEdit, unlinkEdit } from '../../collections/commit/edit.js'
 import { findLink } from '../../collections/read/link-rows.js'
+import { findLinkIn, type Source } from '../../collections/read/read-document.js'
 import { getCollection, type Head } from '../../collections/records.js'
+import { findSource } from '../../collections/tags/source.js'
 import { Problem, quote } from '../../common/problems.js'
 import { getFile } from '../../files/records.js'
 import { checkLinkName, type Link } from '../../patch/link.js'
@@ -9,12 +11,12 @@ import { baseName } from '../../patch/names.js'
 import { namePointer } from '../../patch/pointer.js'
 import { download } from '../output/download.js'
 import { type Call, route } from '../route.js'
-import { CollectionParams } from '../schemas/collection.js'
+import { CollectionParams, versionQuery } from '../schemas/collection.js'
 import { text, url } from '../schemas/common.js'
 import { uploadHeaders, uploadQuery } from '../schemas/file.js'
 import { downloadDescription } from './downloads.js'
 import { batchAnswer, batchResponse, dryRunQuery, editLinks, linkWrite } from './edit-links.js'
-import { checkGuards, collectionValidators, linkValidators } from './validators.js'
+import { checkGuards, linkValidators, viewValidators } from './validators.js'
 
 const LINK_URL = '/collections/:id/files/*name'
 const params = Type.Object({
@@ -22,8 +24,14 @@ const params = Type.Object({
   name: text("The link's name. Its slashes need no escaping.", { examples: ['notes.txt'] }),
 })
 
-async function getLink({ db, params: { name } }: Call<{ name: string }>, head: Head): Promise<Link> {
-  const link = await findLink(db, head, name)
+async function getLink(
+  { db, params: { name } }: Call<{ name: string }>,
+  head: Head,
+  source: Source = head,
+): Promise<Link> {
+  const link = await (source.version === head.version && source.snapshot === undefined
+    ? findLink(db, head, name)
+    : findLinkIn(db, head, source, name))
   if (link) return link
   throw new Problem('link_not_found', `The collection ${quote(head.id)} has no link named ${quote(name)}.`)
 }
@@ -76,12 +84,19 @@ export const namedLinkRoutes = [
     summary: "Download a link's bytes",
     access: 'read',
     params,
+    query: Type.Object(versionQuery),
     ...downloadDescription,
+    problems: [410, ...downloadDescription.problems],
     async read(call) {
       const collection = await getCollection(call.db, call.params.id)
-      const link = await getLink(call, collection)
+      const source = await findSource(call.db, collection, call.query, call.resources.settings.retention.history)
+      const link = await getLink(call, collection, source)
       const file = await getFile(call.db, call.caller, link.file)
-      const state = { ...collectionValidators(call, collection, file.sha256), subject: 'the link', mismatch: undefined }
+      const state = {
+        ...viewValidators(call, collection, source.version, file.sha256),
+        subject: 'the link',
+        mismatch: undefined,
+      }
       return download(call, file, state, { name: link.name })
     },
   }),

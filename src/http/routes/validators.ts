@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto'
 import { type Filter, filterOf, isFiltered, NO_FILTER } from '../../collections/read/filter.js'
 import { findLink } from '../../collections/read/link-rows.js'
-import { getCollection, type Head } from '../../collections/records.js'
+import { type Collection, getCollection, type Head } from '../../collections/records.js'
 import { Problem, quote } from '../../common/problems.js'
 import { type FileRecord, getFile } from '../../files/records.js'
 import { ROOT } from '../../keys/caller.js'
@@ -35,6 +35,12 @@ export function collectionValidators(
       : `If-Match is stale: the collection is at version ${version}. Read it again.`,
     refusal: { headers: versionHeaders(version), members: { version } },
   }
+}
+
+/** For a read of any version. The collection's time of change says nothing of a tag, which can move without one. */
+export function viewValidators(call: Call<unknown>, collection: Collection, version: number, tag: string): Validators {
+  const updatedAt = call.query.tag === undefined ? collection.updatedAt : undefined
+  return collectionValidators(call, { version, updatedAt }, tag)
 }
 
 /** The same for a write, which has locked the collection and holds only its head. */

@@ -1,10 +1,11 @@
 import { type Static, Type } from '@sinclair/typebox'
 import type { Rules } from '../../patch/rules/rules.js'
 import { count, flag, Meta, nullable, optional, text, time } from './common.js'
+import { ID_PATTERN } from './patterns.js'
 import { RulesSchema, rulesInput } from './rules.js'
 
 export const CollectionId = text('Letters, digits, `.`, `_` and `-`.', {
-  pattern: '^[A-Za-z0-9][A-Za-z0-9._-]{0,127}$',
+  pattern: ID_PATTERN,
   examples: ['trip'],
 })
 
@@ -75,4 +76,7 @@ export const guardHeaders = {
   'If-Unmodified-Since': optional(text('412 if the collection has changed since. `If-Match` overrides it.')),
 }
 
-export const versionQuery = { version: optional(count('A past version, in place of the present one.')) }
+export const versionQuery = {
+  version: optional(count('A past version, in place of the present one.')),
+  tag: optional(text('The version that this tag names, in place of the present one.')),
+}

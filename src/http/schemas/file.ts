@@ -1,5 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { Bytes, count, flag, nullable, optional, pageQuery, Thumbnails, text, time, url } from './common.js'
+import { SHA256_PATTERN } from './patterns.js'
 
 export const FileSchema = Type.Object(
   {
@@ -37,7 +38,7 @@ export const FileParams = Type.Object({ id: text("The file's id.") })
 export const FileListQuery = Type.Object({
   q: optional(text('Part of the name, in any case.')),
   type: optional(text('A media type, or a family such as `image/*`.')),
-  sha256: optional(text('In hexadecimal.', { pattern: '^[0-9a-fA-F]{64}$' })),
+  sha256: optional(text('In hexadecimal.', { pattern: SHA256_PATTERN })),
   linked: optional(flag('Whether any collection links it.')),
   collection: optional(text('Linked in this collection.')),
   ...pageQuery,

@@ -14,6 +14,7 @@ export const VersionSchema = Type.Object(
     createdAt: time('When it was committed.'),
     keyName: text('The name of the key that made it.'),
     changes: ChangesSchema,
+    renamed: nullable(count('Added links that have the file of a removed one. Null in versions of the first release.')),
     batch: nullable(text('The id of its batch.')),
   },
   { title: 'Version' },
