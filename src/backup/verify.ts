@@ -1,7 +1,8 @@
 import { eq } from 'drizzle-orm'
 import type { Db } from '../db/connection.js'
 import { fields } from '../db/raw.js'
-import { claims, collections, files, links } from '../db/schema.js'
+import { claims, collections, files, links, snapshotLinks, snapshots, tags } from '../db/schema.js'
+import { taggingCollections } from '../db/tagged.js'
 import { uploadsWithSpareParts } from '../files/resumable/clean-up.js'
 import type { Storage } from '../storage/storage.js'
 import { requireCurrentLevel } from './levels.js'
@@ -24,6 +25,14 @@ export interface DamagedCollection {
   linkSize: number
 }
 
+/** `count` is how many links its version had, and `linkCount` how many are left. */
+export interface DamagedTag {
+  collection: string
+  name: string
+  count: number | null
+  linkCount: number
+}
+
 export interface Verdict {
   ok: boolean
   files: number
@@ -35,6 +44,7 @@ export interface Verdict {
   spareUploads: number
   damagedFiles: DamagedFile[]
   damagedCollections: DamagedCollection[]
+  damagedTags: DamagedTag[]
 }
 
 interface Blob {
@@ -87,7 +97,7 @@ async function confirm(
   const found = await sql<{ id: string; name: string; size: number; collections: string[] }[]>`
     select ${fields(files, 'id', 'name', 'size')}, array(
       select distinct ${collections.id} from ${links} join ${collections} on ${collections.pk} = ${links.collection}
-      where ${links.file} = ${files.id} order by 1) as "collections"
+      where ${links.file} = ${files.id} union (${taggingCollections(files.id)}) order by 1) as "collections"
     from ${files} where ${files.id} = any(${before}::text[])`
   return found.flatMap(({ id, name, size, collections }) => {
     const fault = faultOf(reading, sha256, size)
@@ -104,6 +114,17 @@ function checkCollections({ sql }: Db): Promise<DamagedCollection[]> {
     where not ${collections.deleted} group by ${collections.pk}
     having ${collections.count} <> count(${files.id}) or ${collections.size} <> coalesce(sum(${files.size}), 0)
     order by ${collections.id}`
+}
+
+function checkTags({ sql }: Db): Promise<DamagedTag[]> {
+  return sql<DamagedTag[]>`
+    select ${collections.id} as "collection", ${fields(tags, 'name')}, ${fields(snapshots, 'count')},
+      coalesce(found, 0) as "linkCount"
+    from ${tags} join ${collections} on ${collections.pk} = ${tags.collection}
+      left join ${snapshots} on ${snapshots.pk} = ${tags.snapshot} and ${snapshots.untaggedAt} is null
+      left join (select ${snapshotLinks.snapshot} as copied, count(*) as found from ${snapshotLinks} group by 1) counted
+        on copied = ${tags.snapshot}
+    where ${snapshots.count} is distinct from coalesce(found, 0) order by 1, 2`
 }
 
 async function countSpareBlobs({ sql }: Db, storage: Storage, signal: AbortSignal): Promise<number> {
@@ -137,9 +158,10 @@ export async function verify(db: Db, storage: Storage, signal: AbortSignal): Pro
   })
   damagedFiles.sort((a, b) => (a.id < b.id ? -1 : 1))
   const damagedCollections = [...(await checkCollections(db))]
+  const damagedTags = [...(await checkTags(db))]
   const spareBlobs = await countSpareBlobs(db, storage, signal)
   let spareUploads = 0
   for await (const _id of uploadsWithSpareParts(db, storage)) spareUploads++
-  const ok = !damagedFiles.length && !damagedCollections.length
-  return { ok, ...totals, spareBlobs, spareUploads, damagedFiles, damagedCollections }
+  const ok = !damagedFiles.length && !damagedCollections.length && !damagedTags.length
+  return { ok, ...totals, spareBlobs, spareUploads, damagedFiles, damagedCollections, damagedTags }
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
 import { EXIT } from './exit.js'
-import { repeatable, wholeNumber } from './options.js'
+import { repeatable, versionOrTag, wholeNumber } from './options.js'
 
 /** Declares the commands that talk to a server, and gives each the options that they share. */
 export function addClientCommands(program: Command): void {
@@ -39,12 +39,17 @@ export function addClientCommands(program: Command): void {
   command('ls [collection]', "list the collections, or one collection's links")
     .option('--prefix <path>', 'only links under this path')
     .option('--at <version>', 'as it was at this version', wholeNumber)
+    .option('--tag <name>', 'as it was at this tag')
     .action(action(async () => (await import('./browse.js')).ls))
   command('log <collection>', 'list the versions that are kept, newest first')
     .option('--limit <count>', 'show only this many', wholeNumber)
     .action(action(async () => (await import('./browse.js')).log))
+  command('tag <collection> [name]', "list a collection's tags, or set one to keep a version for good")
+    .option('--at <version>', 'name this version, or that of this tag, in place of the present one', versionOrTag)
+    .option('--delete', 'delete the tag')
+    .action(action(async () => (await import('./tag.js')).tag))
   command('revert <collection>', 'make a new version that is equal to an earlier one')
-    .argument('<version>', 'the version to go back to', wholeNumber)
+    .argument('<version>', 'the version to go back to, or a tag', versionOrTag)
     .option('--skip-deleted', 'leave out the links whose files have been deleted')
     .option('--dry-run', 'check it, and change nothing')
     .action(action(async () => (await import('./edit.js')).revert))

@@ -46,7 +46,7 @@ function printOutcome(options: RemoteOptions, batch: Batch): void {
 
 export async function revert(
   id: string,
-  version: number,
+  to: number | string,
   options: EditOptions & { skipDeleted?: boolean },
 ): Promise<void> {
   const collection = connectTo(options).collection(id)
@@ -54,7 +54,7 @@ export async function revert(
   const ifMatch = (await collection.get()).version
   printOutcome(
     options,
-    await collection.revert(version, { ifMatch, dryRun: options.dryRun, skipDeleted: options.skipDeleted }),
+    await collection.revert(to, { ifMatch, dryRun: options.dryRun, skipDeleted: options.skipDeleted }),
   )
 }
 

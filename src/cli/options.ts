@@ -5,4 +5,9 @@ export function wholeNumber(given: string): number {
   throw new InvalidArgumentError('It must be a whole number.')
 }
 
+/** A tag's name is never all digits. */
+export function versionOrTag(given: string): number | string {
+  return /^-?\d*$/.test(given) ? wholeNumber(given) : given
+}
+
 export const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value]

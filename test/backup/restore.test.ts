@@ -19,6 +19,7 @@ const app = await startApp(t)
 const file = await app.upload('kept')
 const meta = { z: 'tab\t line\n \\N \\. 😀', a: 1 }
 const album = await app.collection([{ file: file.id, name: 'first', meta }])
+await app.request('PUT', `/collections/${album}/tags/early`)
 const retry = (client) =>
   client.patch(album, [append({ file: file.id, name: 'second' })], { headers: { 'idempotency-key': 'once' } })
 const firstAnswer = await retry(app)

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { run, SHEAF, tempFolder } from '../support/process.js'
-import { names } from '../support/state.js'
+import { linksTo, names } from '../support/state.js'
 
 const app = await startApp(t)
 const cwd = await tempFolder(t)
@@ -42,6 +42,34 @@ t.test('revert --skip-deleted, and revoke --revoke-urls', async (t) => {
   t.equal((await sheaf(`keys revoke ${key.id} --revoke-urls`)).code, 0)
   t.not((await app.as(undefined).request('DELETE', second.deleteUrl)).status, 204)
   t.strictSame(names(await app.document(id)), ['é.txt'])
+})
+
+t.test('tag, and tags and renames in the other commands', async (t) => {
+  const id = await app.collection(linksTo(await app.upload('one'), ['a', 'b', 'c']))
+  const out = async (args) => (await sheaf(args)).stdout
+  t.equal(await out(`tag ${id} v1.0`), 'The tag v1.0 names version 1: 3 links, 9 bytes.\n')
+  await app.patch(
+    id,
+    ['x', 'y', 'z'].map((value, at) => ({ op: 'replace', path: `/${at}/name`, value })),
+  )
+  await app.request('PUT', `/collections/${id}/tags/next`)
+  await app.sql`
+    delete from versions where version < 2 and collection = (select pk from collections where id = ${id})`
+  const [log, ls, copied, badId, nameless] = await Promise.all([
+    out(`log ${id}`),
+    out(`ls ${id} --tag v1.0`),
+    out(`tag ${id} live --at v1.0 --json`),
+    sheaf(`tag ${id} no/good`),
+    sheaf(`tag ${id} --delete`),
+  ])
+  t.match(log, /\n2 .* 3 renamed \(tag: next\)\n1 +- +- +no longer in history \(tag: (live, )?v1.0\)\n$/)
+  t.match(ls, / a\n.* b\n.* c\n$/)
+  t.has(JSON.parse(copied), { name: 'live', version: 1 })
+  t.match(badId, { code: 1, stderr: 'must start with a letter or a digit' })
+  t.match(nameless, { code: 2, stderr: "needs a tag's name" })
+  await Promise.all([out(`revert ${id} live`), out(`tag ${id} next --delete`)])
+  t.strictSame(names(await app.document(id)), ['a', 'b', 'c'])
+  t.match(await out(`tag ${id}`), /^TAG +VERSION .*\nlive +1 +3 +9 .*\nv1.0 +1 .*\n$/)
 })
 
 t.test('exit codes', async (t) => {
