@@ -66,6 +66,8 @@ t.test('everything goes on working after a restore', async (t) => {
   const target = await start(t, env)
   t.equal(JSON.stringify(await target.as(key).document(album)), JSON.stringify(await app.document(album)))
   t.strictSame(names((await target.get(`/collections/${album}/files?version=1`)).body), ['first'])
+  t.strictSame(names((await target.get(`/collections/${album}/files?tag=early`)).body), ['first'])
+  t.equal((await target.request('PUT', `/collections/${album}/tags/late`)).status, 201)
   t.match(await retry(target), { status: 200, body: { id: firstAnswer.body.id } })
   t.equal((await awaitBatch(target, queued.body.id)).status, 'committed')
   const [late] = await target.document(inbox)
