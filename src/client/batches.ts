@@ -1,6 +1,7 @@
+import { numberSegment, segment } from './arguments.js'
 import { type Content, withParts } from './body.js'
 import { List } from './list.js'
-import { type RequestOptions, segment, sleep, type Transport, type WriteOptions } from './transport.js'
+import { type RequestOptions, sleep, type Transport, type WriteOptions } from './transport.js'
 import type { Batch, BatchQuery, BatchRequest, BatchSummary, Result } from './types.js'
 
 export interface SubmitOptions extends WriteOptions {
@@ -26,15 +27,18 @@ export class Batches {
   }
 
   get(id: string, options: RequestOptions = {}): Promise<Batch> {
-    return this.transport.json({ ...options, path: `/batches/${segment(id)}` })
+    return this.transport.json({ ...options, path: `/batches/${segment(id, "A batch's id")}` })
   }
 
   result(id: string, index: number, options: RequestOptions = {}): Promise<Result> {
-    return this.transport.json({ ...options, path: `/batches/${segment(id)}/results/${index}` })
+    return this.transport.json({
+      ...options,
+      path: `/batches/${segment(id, "A batch's id")}/results/${numberSegment(index, 'An index')}`,
+    })
   }
 
   cancel(id: string, options: WriteOptions = {}): Promise<Batch> {
-    return this.transport.json({ ...options, method: 'POST', path: `/batches/${segment(id)}/cancel` })
+    return this.transport.json({ ...options, method: 'POST', path: `/batches/${segment(id, "A batch's id")}/cancel` })
   }
 
   /** Resolves when the batch is complete, whether it committed, failed or was cancelled. */

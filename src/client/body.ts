@@ -1,4 +1,5 @@
 import { UNKNOWN_TYPE } from '../common/media-types.js'
+import { kindOf } from './arguments.js'
 
 /** Bytes that can be read more than once, since a request may be retried. A `Blob` or a `File` is one. */
 export interface ByteSource {
@@ -8,8 +9,8 @@ export interface ByteSource {
   stream(): ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>
 }
 
-/** A string is text to upload. */
-export type Content = ByteSource | Uint8Array | string
+/** A string is text to upload. A typed array or a `DataView` is the bytes that it views. */
+export type Content = ByteSource | ArrayBufferView | ArrayBufferLike | string
 
 /** In bytes. After a retry it goes back to what the server has kept. */
 export interface Progress {
@@ -32,8 +33,31 @@ export function randomToken(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) => byte.toString(16).padStart(2, '0')).join('')
 }
 
+/** Not `instanceof`, which misses a buffer of another realm, as in a frame or under Jest. */
+const isBuffer = (value: unknown): value is ArrayBufferLike =>
+  /^\[object (Shared)?ArrayBuffer]$/.test(Object.prototype.toString.call(value))
+
+const bytesOf = ({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array =>
+  new Uint8Array(buffer, byteOffset, byteLength)
+
+function blobOf(view: ArrayBufferView): Blob {
+  const [bytes, buffer] = [bytesOf(view), view.buffer]
+  // A browser's Blob refuses memory that is shared or can grow.
+  const isPlain = buffer instanceof ArrayBuffer && !(buffer as { resizable?: boolean }).resizable
+  return new Blob([(isPlain ? bytes : bytes.slice()) as Uint8Array<ArrayBuffer>])
+}
+
 export function sourceOf(content: Content): ByteSource {
-  return typeof content === 'string' || content instanceof Uint8Array ? new Blob([content as string]) : content
+  if (typeof content === 'string') return new Blob([content])
+  if (ArrayBuffer.isView(content)) return blobOf(content)
+  if (isBuffer(content)) return blobOf(new Uint8Array(content))
+  if (typeof content?.stream === 'function' && Number.isSafeInteger(content.size) && content.size >= 0) return content
+  const isStream = Symbol.asyncIterator in Object(content) || 'getReader' in Object(content)
+  throw new TypeError(
+    isStream
+      ? 'A stream cannot be uploaded, since a retry must read it again. Pass { size, stream: () => aNewStream }, or a Blob, as from fs.openAsBlob(path).'
+      : `Cannot upload ${kindOf(content)}. Pass a string, a Blob or File, an ArrayBuffer, a typed array, or { size, stream() } with its size in bytes.`,
+  )
 }
 
 /** All but the first `start` bytes. Only a Blob can skip them without reading them. */
@@ -89,14 +113,23 @@ export function withParts(
   return files.length ? { body: multipartBody(files, { field, value }) } : { json: value }
 }
 
+function checkedChunk(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return new TextEncoder().encode(chunk)
+  if (!ArrayBuffer.isView(chunk)) throw new TypeError(`A source's stream must give bytes, not ${kindOf(chunk)}.`)
+  return chunk instanceof Uint8Array ? chunk : bytesOf(chunk)
+}
+
 /** Not every browser can iterate a stream. */
 export async function* chunksOf(
   stream: ReadableStream<Uint8Array> | AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
-  if (!('getReader' in stream)) return yield* stream
+  if (!('getReader' in stream)) {
+    for await (const chunk of stream) yield checkedChunk(chunk)
+    return
+  }
   const reader = stream.getReader()
   try {
-    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value
+    for (let next = await reader.read(); !next.done; next = await reader.read()) yield checkedChunk(next.value)
   } finally {
     reader.cancel().catch(() => {})
   }

@@ -1,11 +1,12 @@
 import type { Content } from './body.js'
 import type { NewFileOptions } from './files.js'
 import type { RequestOptions, WriteOptions } from './transport.js'
-import type { Link } from './types.js'
+import type { Link, MetaInput } from './types.js'
 
 export interface Filter {
   prefix?: string
-  meta?: Record<string, string | number | boolean>
+  /** Each value is a string, a number or a boolean. */
+  meta?: MetaInput
 }
 
 export interface View extends Filter, RequestOptions {
@@ -18,11 +19,19 @@ export interface View extends Filter, RequestOptions {
   expand?: boolean
 }
 
-export interface Snapshot {
+/** Of the present version only: an earlier one can link files that are gone, and those have no `details`. */
+export interface Expanded {
+  expand: true
+  version?: undefined
+  tag?: undefined
+  staged?: undefined
+}
+
+export interface Snapshot<Saved extends Link = Link> {
   version: number
   /** For `ifMatch`. */
   etag: string
-  links: Link[]
+  links: Saved[]
 }
 
 export interface EditOptions extends WriteOptions, NewFileOptions {

@@ -1,6 +1,9 @@
-import { type ByteSource, type Content, rawBody, withParts } from './body.js'
+import { isObject } from '../common/json.js'
+import { checkedText, kindOf, numberSegment, segment } from './arguments.js'
+import { type Content, rawBody, sourceOf, withParts } from './body.js'
 import {
   type EditOptions,
+  type Expanded,
   type Filter,
   guardHeader,
   type Snapshot,
@@ -15,12 +18,13 @@ import { List } from './list.js'
 import type { ResumableUpload } from './resumable.js'
 import { StagedEdits } from './staged.js'
 import { Tags } from './tags.js'
-import { type Request, type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { Request, RequestOptions, Transport, WriteOptions } from './transport.js'
 import type {
   Batch,
   Collection,
   CollectionChanges,
   CollectionInput,
+  ExpandedLink,
   Link,
   LinkInput,
   Operation,
@@ -32,9 +36,14 @@ import { type Change, watch } from './watch.js'
 
 export type { Change }
 
+function filterValue(key: string, value: unknown): string {
+  if (isObject(value))
+    throw new TypeError(`The filter meta.${key} must be a string, number or boolean, not ${kindOf(value)}.`)
+  return String(value)
+}
 const filterQuery = ({ prefix, meta = {} }: Filter) => ({
   prefix,
-  ...Object.fromEntries(Object.entries(meta).map(([key, value]) => [`meta.${key}`, String(value)])),
+  ...Object.fromEntries(Object.entries(meta).map(([key, value]) => [`meta.${key}`, filterValue(key, value)])),
 })
 const viewQuery = (view: View) => ({
   ...filterQuery(view),
@@ -55,7 +64,7 @@ export class CollectionHandle {
     private readonly transport: Transport,
     readonly id: string,
   ) {
-    this.path = `/collections/${segment(id)}`
+    this.path = `/collections/${segment(id, "A collection's id")}`
     this.staged = new StagedEdits(transport, this.path)
     this.tags = new Tags(transport, this.path)
   }
@@ -78,6 +87,8 @@ export class CollectionHandle {
   }
 
   /** Opens a draft of the present version, of an earlier one, or from a staged edit. With `expand`, links have `details`. */
+  edit(view: Omit<View, keyof Filter> & Expanded): Promise<Draft<ExpandedLink>>
+  edit(view?: Omit<View, keyof Filter>): Promise<Draft>
   async edit({ staged, version, tag, expand, signal }: Omit<View, keyof Filter> = {}): Promise<Draft> {
     const shown = await this.read({ staged, version, tag, expand, signal })
     const uploads = new DraftUploads(this.transport, this.id)
@@ -86,10 +97,12 @@ export class CollectionHandle {
   }
 
   /** Readies a resumable upload of a file that a later write will link. `resumes` is the `id` of one that had begun. */
-  prepareUpload(source: ByteSource, options: NewFileOptions & { resumes?: string } = {}): ResumableUpload {
-    return uploadFor(this.transport, this.id, source, options)
+  prepareUpload(source: Content, options: NewFileOptions & { resumes?: string } = {}): ResumableUpload {
+    return uploadFor(this.transport, this.id, sourceOf(source), options)
   }
 
+  read(view: View & Expanded): Promise<Snapshot<ExpandedLink>>
+  read(view?: View): Promise<Snapshot>
   async read(view: View = {}): Promise<Snapshot> {
     const { value, headers } = await this.transport.read<Link[]>({
       path: `${this.path}/files`,
@@ -100,6 +113,8 @@ export class CollectionHandle {
   }
 
   /** The links of one version, a page at a time. */
+  links(view: View & Expanded & { limit?: number }): List<ExpandedLink>
+  links(view?: View & { limit?: number }): List<Link>
   links(view: View & { limit?: number } = {}): List<Link> {
     const query = { ...viewQuery(view), limit: view.limit ?? 1000 }
     return new List(this.transport, { path: `${this.path}/files`, query, signal: view.signal })
@@ -162,7 +177,7 @@ export class CollectionHandle {
 
   /** A version's id, even after it has left history. If it is not the one that you saw, there has been a restore. */
   identify(version: number, options: RequestOptions = {}): Promise<VersionIdentity> {
-    return this.transport.json({ ...options, path: `${this.path}/history/${segment(String(version))}` })
+    return this.transport.json({ ...options, path: `${this.path}/history/${numberSegment(version, 'A version')}` })
   }
 
   /** One patch from `since` to the present. */
@@ -193,5 +208,8 @@ export class CollectionHandle {
 }
 
 function linkPath(name: string): string {
-  return `/files/${name.split('/').map(segment).join('/')}`
+  return `/files/${checkedText(name, "A link's name")
+    .split('/')
+    .map((part) => segment(part, 'A segment of a name'))
+    .join('/')}`
 }

@@ -24,10 +24,11 @@ export class DraftFiles {
   }
 
   fileOf(source: Source): EntryFile {
-    if (typeof source === 'object' && !('stream' in source) && !(source instanceof Uint8Array))
-      return this.withFile('file' in source ? source.file : source.id)
+    const { file: given, id, stream } = (source ?? {}) as { file?: unknown; id?: unknown; stream?: unknown }
+    const reference = given ?? id
+    if (typeof reference === 'string' && !stream) return this.withFile(reference)
     const file = `part:${this.newId()}`
-    this.parts.set(file, sourceOf(source))
+    this.parts.set(file, sourceOf(source as Content))
     return this.withFile(file)
   }
 

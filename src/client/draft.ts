@@ -10,7 +10,7 @@ import type { DraftUploads, Write } from './draft-uploads.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
 import type { RequestOptions } from './transport.js'
-import type { Batch, Conflict, JsonObject, Link, Operation, StagedEdit } from './types.js'
+import type { Batch, Conflict, JsonObject, Link, MetaInput, Operation, StagedEdit } from './types.js'
 
 export type { Source }
 
@@ -20,10 +20,13 @@ export type EntryRef = Entry | string | number
 export interface AddOptions {
   /** Left out, it is the file's name, made valid and free. */
   name?: string
-  meta?: JsonObject
+  meta?: MetaInput
   /** An index. Left out, at the end. */
   at?: number
 }
+
+/** A copy, as the server would get it: a Date is its text, and an undefined member is gone. */
+const asJson = (meta: MetaInput): JsonObject => JSON.parse(JSON.stringify(meta))
 
 /** What a draft needs of its collection. */
 export interface DraftTarget {
@@ -33,7 +36,7 @@ export interface DraftTarget {
 }
 
 /** Edits that are held until `commit` saves them all, with their new bytes, in one transaction. */
-export class Draft {
+export class Draft<Saved extends Link = Link> {
   private list: EditableEntry[]
   private gone: EditableEntry[] = []
   private nextId = 0
@@ -78,34 +81,36 @@ export class Draft {
   }
 
   /** The links of that version. */
-  get saved(): readonly Link[] {
-    return this.base.links
+  get saved(): readonly Saved[] {
+    return this.base.links as Saved[]
   }
 
-  get entries(): readonly Entry[] {
-    return this.list
+  get entries(): readonly Entry<Saved>[] {
+    return this.list as Entry<Saved>[]
   }
 
   /** Saved links that it removes. */
-  get removed(): readonly Entry[] {
-    return this.gone
+  get removed(): readonly Entry<Saved>[] {
+    return this.gone as Entry<Saved>[]
   }
 
   get isDirty(): boolean {
     return !this.isCommitted && this.steps().length > 0
   }
 
-  find(name: string): Entry | undefined {
+  find(name: string): Entry<Saved> | undefined {
     const key = nameKey(name)
-    return this.list.find((entry) => entry.name === name) ?? this.list.find((entry) => nameKey(entry.name) === key)
+    return (
+      this.entries.find((entry) => entry.name === name) ?? this.entries.find((entry) => nameKey(entry.name) === key)
+    )
   }
 
   add(source: Source, { name, meta = {}, at = this.list.length }: AddOptions = {}): Entry {
-    const ownName = typeof source === 'object' && 'name' in source ? source.name : undefined
+    const ownName = (source as { name?: string } | undefined)?.name
     const entry = {
       id: this.newId(),
       name: name ?? this.freeName(ownName || 'file'),
-      meta: clone(meta),
+      meta: asJson(meta),
       ...this.files.fileOf(source),
     }
     this.list.splice(at, 0, entry)
@@ -121,13 +126,13 @@ export class Draft {
     return Object.assign(this.get(ref), { name })
   }
 
-  setMeta(ref: EntryRef, meta: JsonObject): Entry {
-    return Object.assign(this.get(ref), { meta: clone(meta) })
+  setMeta(ref: EntryRef, meta: MetaInput): Entry {
+    return Object.assign(this.get(ref), { meta: asJson(meta) })
   }
 
   /** Changes some keys of `meta`, as a merge patch: null removes one. */
-  updateMeta(ref: EntryRef, changes: JsonObject): Entry {
-    return this.setMeta(ref, mergePatch(this.get(ref).meta, changes) as JsonObject)
+  updateMeta(ref: EntryRef, changes: MetaInput): Entry {
+    return this.setMeta(ref, mergePatch(this.get(ref).meta, asJson(changes)) as JsonObject)
   }
 
   /** `to` is its index afterwards. */

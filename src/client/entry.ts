@@ -2,7 +2,7 @@ import type { ByteSource } from './body.js'
 import type { JsonObject, Link } from './types.js'
 
 /** One link of a draft. It keeps its identity through renames, moves and rebases. Change it through the draft. */
-export interface Entry {
+export interface Entry<Saved extends Link = Link> {
   /** Unique in its draft. */
   readonly id: string
   readonly name: string
@@ -14,7 +14,7 @@ export interface Entry {
   /** Of a file that a staged edit brought, if the draft was reopened from that with `expand`. */
   readonly details?: Link['details']
   /** The link as it is saved, with `details` if the draft was opened with `expand`. A new entry has none. */
-  readonly original?: Link
+  readonly original?: Saved
   /** It was moved on purpose. */
   readonly wasMoved?: boolean
 }

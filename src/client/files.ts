@@ -1,7 +1,8 @@
+import { checkedText, segment } from './arguments.js'
 import { type Body, type ByteSource, type Content, multipartBody, rawBody, sourceOf } from './body.js'
 import { List } from './list.js'
 import { ResumableUpload, type Wanted } from './resumable.js'
-import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { RequestOptions, Transport, WriteOptions } from './transport.js'
 import type { Batch, FileChanges, FileLink, FileQuery, FileRecord } from './types.js'
 
 /** For any write that makes files. */
@@ -60,20 +61,29 @@ export class Files {
   }
 
   get(id: string, options: RequestOptions = {}): Promise<FileRecord> {
-    return this.transport.json({ ...options, path: `/files/${segment(id)}` })
+    return this.transport.json({ ...options, path: `/files/${segment(id, "A file's id")}` })
   }
 
   /** Where it is linked. */
   links(id: string, options: RequestOptions = {}): List<FileLink> {
-    return new List(this.transport, { ...options, path: `/files/${segment(id)}/links` })
+    return new List(this.transport, { ...options, path: `/files/${segment(id, "A file's id")}/links` })
   }
 
   update(id: string, changes: FileChanges, options: WriteOptions = {}): Promise<FileRecord> {
-    return this.transport.json({ ...options, method: 'PATCH', path: `/files/${segment(id)}`, json: changes })
+    return this.transport.json({
+      ...options,
+      method: 'PATCH',
+      path: `/files/${segment(id, "A file's id")}`,
+      json: changes,
+    })
   }
 
   download(id: string, options: DownloadOptions = {}): Promise<Response> {
-    return this.transport.open({ ...options, path: `/files/${segment(id)}/content`, headers: rangeHeader(options) })
+    return this.transport.open({
+      ...options,
+      path: `/files/${segment(id, "A file's id")}/content`,
+      headers: rangeHeader(options),
+    })
   }
 
   /** A WebP. A page can use the URLs in a record's `thumbnails` instead. */
@@ -82,17 +92,20 @@ export class Files {
     size: keyof NonNullable<FileRecord['thumbnails']>,
     options: RequestOptions = {},
   ): Promise<Response> {
-    return this.transport.open({ ...options, path: `/files/${segment(id)}/thumbnail/${segment(size)}.webp` })
+    return this.transport.open({
+      ...options,
+      path: `/files/${segment(id, "A file's id")}/thumbnail/${segment(size, "A thumbnail's size")}.webp`,
+    })
   }
 
   /** All or none. `force` also takes their links out of every collection. */
   async delete(ids: string | readonly string[], options: WriteOptions & { force?: boolean } = {}): Promise<void> {
-    const all = [...new Set([ids].flat())]
+    const all = [...new Set([ids].flat().map((id) => checkedText(id, "A file's id")))]
     const { force } = options
     if (!all.length) return
     if (all.length <= MOST_IDS_IN_URL)
       return this.transport.json({ ...options, method: 'DELETE', path: '/files', query: { id: all, force } })
-    const url = `/files?${all.map((id) => `id=${segment(id)}`).join('&')}${force ? '&force=true' : ''}`
+    const url = `/files?${all.map((id) => `id=${segment(id, "A file's id")}`).join('&')}${force ? '&force=true' : ''}`
     await this.transport.json({ ...options, method: 'POST', path: '/batches', json: [{ method: 'DELETE', url }] })
   }
 

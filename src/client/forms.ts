@@ -1,11 +1,12 @@
 import { diffValues } from '../patch/diff/values.js'
+import { segment } from './arguments.js'
 import { Batches } from './batches.js'
 import { CollectionHandle } from './collection.js'
 import { type EditOptions, guardHeader } from './collection-options.js'
 import { SheafError } from './errors.js'
 import { Keys } from './keys.js'
 import { errorFor } from './problem.js'
-import { type RequestOptions, segment, type Transport } from './transport.js'
+import type { RequestOptions, Transport } from './transport.js'
 import type { Batch, BatchRequest, Json, ProblemDocument, Rules } from './types.js'
 
 export interface FormOptions extends RequestOptions {
@@ -75,7 +76,7 @@ export class Forms {
     const requests = edits.map(
       (edit): BatchRequest => ({
         method: 'POST',
-        url: `/collections/${segment(edit.collection)}/staged/${segment(edit.staged)}/commit`,
+        url: `/collections/${segment(edit.collection, "A collection's id")}/staged/${segment(edit.staged, "A staged edit's id")}/commit`,
         headers: edit.ifMatch === undefined ? undefined : (guardHeader(edit) as Record<string, string>),
       }),
     )
@@ -93,7 +94,7 @@ export class Forms {
     if (isAsAsked && !found.temporary) return
     // A PUT would reset the name and `meta`, and one PATCH would merge the old rules with the new.
     const bodies = rules === undefined ? [{}] : [{ rules: null }, { rules }]
-    const url = `/collections/${segment(id)}`
+    const url = `/collections/${segment(id, "A collection's id")}`
     await this.together(
       bodies.map((body) => ({ method: 'PATCH', url, body: body as Json })),
       { signal },

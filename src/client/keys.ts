@@ -1,5 +1,6 @@
+import { segment } from './arguments.js'
 import { List } from './list.js'
-import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { RequestOptions, Transport, WriteOptions } from './transport.js'
 import type { Key, KeyRequest, NewKey, OwnKey } from './types.js'
 
 export class Keys {
@@ -21,6 +22,6 @@ export class Keys {
   /** `revokeUrls` also ends the deletion URLs that it was given. */
   revoke(id: string, options: WriteOptions & { revokeUrls?: boolean } = {}): Promise<void> {
     const query = { revokeUrls: options.revokeUrls || undefined }
-    return this.transport.json({ ...options, method: 'DELETE', path: `/keys/${segment(id)}`, query })
+    return this.transport.json({ ...options, method: 'DELETE', path: `/keys/${segment(id, "A key's id")}`, query })
   }
 }

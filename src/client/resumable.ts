@@ -1,6 +1,7 @@
+import { segment } from './arguments.js'
 import { type ByteSource, bytesFrom } from './body.js'
 import { NetworkError, SheafError } from './errors.js'
-import { isPassing, pause, type Request, segment, type Transport } from './transport.js'
+import { isPassing, pause, type Request, type Transport } from './transport.js'
 
 /** What the file is to be. `query` and `headers` are those of any upload. */
 export interface Wanted extends Pick<Request, 'query' | 'headers'> {

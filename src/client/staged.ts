@@ -1,6 +1,7 @@
+import { segment } from './arguments.js'
 import { type EditOptions, guardHeader } from './collection-options.js'
 import { List } from './list.js'
-import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { RequestOptions, Transport, WriteOptions } from './transport.js'
 import type { Batch, StagedEdit, StagedEditSummary, StagedQuery } from './types.js'
 
 /** One collection's staged edits. A stage key can only `get`; the rest needs write access. */
@@ -15,7 +16,7 @@ export class StagedEdits {
   }
 
   get(id: string, options: RequestOptions = {}): Promise<StagedEdit> {
-    return this.transport.json({ ...options, path: `${this.path}/${segment(id)}` })
+    return this.transport.json({ ...options, path: `${this.path}/${segment(id, "A staged edit's id")}` })
   }
 
   list(query: StagedQuery = {}, options: RequestOptions = {}): List<StagedEditSummary> {
@@ -24,12 +25,16 @@ export class StagedEdits {
 
   /** A repeat gets the same batch. `ifMatch` with the edit's `base` forbids a merge. */
   commit(id: string, options: WriteOptions & Pick<EditOptions, 'ifMatch' | 'dryRun'> = {}): Promise<Batch> {
-    const path = `${this.path}/${segment(id)}/commit`
+    const path = `${this.path}/${segment(id, "A staged edit's id")}/commit`
     const query = { dryRun: options.dryRun || undefined }
     return this.transport.json({ ...options, method: 'POST', path, query, headers: guardHeader(options) })
   }
 
   discard(id: string, options: WriteOptions = {}): Promise<void> {
-    return this.transport.json({ ...options, method: 'DELETE', path: `${this.path}/${segment(id)}` })
+    return this.transport.json({
+      ...options,
+      method: 'DELETE',
+      path: `${this.path}/${segment(id, "A staged edit's id")}`,
+    })
   }
 }

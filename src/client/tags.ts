@@ -1,6 +1,7 @@
+import { segment } from './arguments.js'
 import { type EditOptions, guardHeader } from './collection-options.js'
 import { List } from './list.js'
-import { type RequestOptions, segment, type Transport, type WriteOptions } from './transport.js'
+import type { RequestOptions, Transport, WriteOptions } from './transport.js'
 import type { Tag } from './types.js'
 
 /** Here `ifMatch` is the version that the tag must be at. */
@@ -44,6 +45,6 @@ export class Tags {
   }
 
   private pathOf(name: string): string {
-    return `${this.path}/${segment(name)}`
+    return `${this.path}/${segment(name, "A tag's name")}`
   }
 }

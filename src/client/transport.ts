@@ -1,3 +1,4 @@
+import { serverUrl } from './arguments.js'
 import { type Body, type Progress, randomToken } from './body.js'
 import { NetworkError, SheafError } from './errors.js'
 import { errorIn } from './problem.js'
@@ -64,12 +65,6 @@ export function pause(attempt: number, error: unknown, signal?: AbortSignal): Pr
   return sleep(Math.max(Math.min(asked, LONGEST_WAIT_MS), backoffMs(attempt)), signal)
 }
 
-/** One segment of a path. URLs resolve these three away, which would turn the request into another one. */
-export function segment(text: string): string {
-  if (/^\.{0,2}$/.test(text)) throw new TypeError(`${JSON.stringify(text)} cannot be an id, or a segment of a name.`)
-  return encodeURIComponent(text)
-}
-
 export class Transport {
   readonly url: string
   readonly retries: number
@@ -78,10 +73,7 @@ export class Transport {
   private readonly inDoubt = new Map<string, string | undefined>()
 
   constructor(private readonly options: SheafOptions) {
-    const here = (globalThis as { location?: { href: string } }).location?.href
-    const url = new URL(options.url, here)
-    if (!/^https?:$/.test(url.protocol)) throw new TypeError("The server's URL must start with http:// or https://.")
-    this.url = (url.origin + url.pathname).replace(/\/+$/, '')
+    this.url = serverUrl(options?.url)
     this.retries = options.retries ?? 5
     this.resumableFrom = options.resumableFrom ?? 8 * 2 ** 20
   }

@@ -1,5 +1,9 @@
 // Only types cross over from the server, and they come from the schemas that check its requests.
 
+import type { CollectionChangesJson, CollectionInputJson } from '../http/schemas/collection.js'
+import type { FileChangesJson } from '../http/schemas/file.js'
+import type { LinkInputJson, LinkViewJson, OperationJson } from '../http/schemas/link.js'
+
 export type { Json, JsonObject } from '../common/json.js'
 export type {
   BatchJson as Batch,
@@ -10,13 +14,8 @@ export type {
   ProblemJson as ProblemDocument,
   ResultJson as Result,
 } from '../http/schemas/batch.js'
+export type { CollectionJson as Collection } from '../http/schemas/collection.js'
 export type {
-  CollectionChangesJson as CollectionChanges,
-  CollectionInputJson as CollectionInput,
-  CollectionJson as Collection,
-} from '../http/schemas/collection.js'
-export type {
-  FileChangesJson as FileChanges,
   FileJson as FileRecord,
   FileLinkJson as FileLink,
   FileListQueryJson as FileQuery,
@@ -28,11 +27,7 @@ export type {
   NewKeyJson as NewKey,
   OwnKeyJson as OwnKey,
 } from '../http/schemas/key.js'
-export type {
-  LinkInputJson as LinkInput,
-  LinkViewJson as Link,
-  OperationJson as Operation,
-} from '../http/schemas/link.js'
+export type { LinkViewJson as Link } from '../http/schemas/link.js'
 export type {
   StagedEditJson as StagedEdit,
   StagedEditSummaryJson as StagedEditSummary,
@@ -41,3 +36,31 @@ export type {
 export type { TagJson as Tag } from '../http/schemas/tag.js'
 export type { PlainOperation } from '../patch/diff/values.js'
 export type { Rules } from '../patch/rules/rules.js'
+
+/** Any object that can be written as JSON, but not a list. Unlike `JsonObject`, it admits one that an interface types. */
+export interface MetaInput {
+  // biome-ignore lint/suspicious/noExplicitAny: no other index signature admits an interface
+  [key: string]: any
+  [Symbol.iterator]?: never
+}
+
+type WithMetaInput<Input> = {
+  [Member in keyof Input]: Member extends 'meta' ? MetaInput | Extract<Input[Member], null> : Input[Member]
+}
+
+export type CollectionInput = WithMetaInput<CollectionInputJson>
+export type CollectionChanges = WithMetaInput<CollectionChangesJson>
+export type FileChanges = WithMetaInput<FileChangesJson>
+export type LinkInput = WithMetaInput<LinkInputJson>
+
+/** A link that was read with `expand: true`. */
+export type ExpandedLink = LinkViewJson & Required<Pick<LinkViewJson, 'details'>>
+
+/** RFC 6902's. Only the `add` of a file's URL may leave out `path`, and it appends. */
+export type Operation = OperationJson &
+  (
+    | { op: 'add' | 'replace' | 'test'; path: string; value: unknown }
+    | { op: 'add'; value: string }
+    | { op: 'remove'; path: string }
+    | { op: 'move' | 'copy'; path: string; from: string }
+  )

@@ -1,13 +1,13 @@
-import { readFile, writeFile } from 'node:fs/promises'
+import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { ROOT, run, tempFolder } from '../support/process.js'
+import { manualExamples } from './consumer.js'
 
 t.test('the examples in the manual run, and print what their comments say', async (t) => {
   const app = await startApp(t)
-  const page = await readFile(join(ROOT, 'docs/client.md'), 'utf8')
-  const program = [...page.matchAll(/^```js\n(.*?)^```/gms)].map(([, block]) => block).join('\n')
+  const program = await manualExamples()
   const path = join(await tempFolder(t), 'examples.mjs')
   const client = new URL('../../src/client/index.ts', import.meta.url)
   await writeFile(path, program.replace("'sheaf/client'", JSON.stringify(client)))
