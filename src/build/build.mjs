@@ -24,7 +24,7 @@ export function build() {
   rmSync(inRoot('dist'), { recursive: true, force: true })
   for (const project of ['tsconfig.json', 'src/editor/tsconfig.types.json'])
     run(process.execPath, [inRoot('node_modules/typescript/bin/tsc'), '--noCheck', '--project', project])
-  run(process.execPath, [inRoot('src/build/bundle.mjs')])
+  for (const step of ['bundle.mjs', 'finish.mjs']) run(process.execPath, [inRoot('src/build', step)])
   chmodSync(inRoot('dist/cli/main.js'), 0o755)
   writeFileSync(STAMP, hash)
 }

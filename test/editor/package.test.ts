@@ -10,10 +10,8 @@ async function project(t, packages = []) {
   const cwd = await tempFolder(t)
   for (const path of ['package.json', 'dist'])
     await cp(join(ROOT, path), join(cwd, 'node_modules/sheaf', path), { recursive: true })
-  for (const scope of ['@types', '@sinclair']) await mkdir(join(cwd, 'node_modules', scope))
-  // The client's types come from TypeBox, which is installed with the package.
-  for (const name of ['@sinclair/typebox', ...packages])
-    await symlink(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name))
+  await mkdir(join(cwd, 'node_modules/@types'))
+  for (const name of packages) await symlink(join(ROOT, 'node_modules', name), join(cwd, 'node_modules', name))
   await writeFile(join(cwd, 'package.json'), '{"type":"module"}')
   return cwd
 }
