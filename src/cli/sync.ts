@@ -1,6 +1,6 @@
 import { counted } from '../common/counted.js'
-import { pull } from '../sync/pull.js'
-import { push } from '../sync/push.js'
+import { pull } from '../sync/pull/pull.js'
+import { push } from '../sync/push/push.js'
 import { type Note, SyncError, type SyncOptions, type SyncResult } from '../sync/types.js'
 import { EXIT, ExitError } from './exit.js'
 import { print, printable } from './output.js'

@@ -1,6 +1,6 @@
 import type { CollectionHandle, Version } from '../client/index.js'
+import type { Baseline, Mark } from './folder/state.js'
 import { hasCode, type Remote, readVersion } from './read-version.js'
-import type { Baseline, Mark } from './state.js'
 
 // After a restore, the versions that a folder synced with may be gone and their numbers taken by others. The folder then
 // has the only copy of that work, and must not take it for something that the collection has since changed.

@@ -1,7 +1,7 @@
 import { dropUnproven, findVersion, isAncestor, markOf } from './ancestry.js'
+import { newBaseline, record } from './folder/state.js'
 import { hasCode, type Remote, readVersion } from './read-version.js'
 import type { Session } from './session.js'
-import { newBaseline, record } from './state.js'
 
 /** Learns what became of commits whose answer never arrived. Each was guarded, so it is the next version or none. */
 async function settleSent({ collection, baseline }: Session, present: Remote): Promise<void> {

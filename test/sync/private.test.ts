@@ -2,7 +2,7 @@ import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { Sheaf } from '../../src/client/index.js'
-import { push } from '../../src/sync/push.js'
+import { push } from '../../src/sync/push/push.js'
 import { startApp } from '../support/app.js'
 import { tempFolder } from '../support/process.js'
 

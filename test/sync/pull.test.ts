@@ -1,7 +1,7 @@
 import { chmodSync, existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { probeCaseFolding } from '../../src/sync/pull-plan.js'
+import { probeCaseFolding } from '../../src/sync/pull/plan.js'
 import { startApp } from '../support/app.js'
 import { names, refusal, scene, tree, write } from './support.js'
 

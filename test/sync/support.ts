@@ -2,8 +2,8 @@ import { createHash, randomUUID } from 'node:crypto'
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Sheaf } from '../../src/client/index.js'
-import { pull } from '../../src/sync/pull.js'
-import { push } from '../../src/sync/push.js'
+import { pull } from '../../src/sync/pull/pull.js'
+import { push } from '../../src/sync/push/push.js'
 import { tempFolder } from '../support/process.js'
 
 export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')

@@ -1,14 +1,14 @@
 import { rm } from 'node:fs/promises'
-import type { Sheaf } from '../client/index.js'
+import type { Sheaf } from '../../client/index.js'
+import { record, type Step } from '../folder/state.js'
+import { totalSize } from '../push/upload.js'
+import type { RemoteFile } from '../read-version.js'
+import { readRemote } from '../remote.js'
+import { type Session, withSession } from '../session.js'
+import type { SyncOptions, SyncResult } from '../types.js'
 import { apply } from './apply.js'
-import { planPull, probeCaseFolding } from './pull-plan.js'
-import type { RemoteFile } from './read-version.js'
-import { readRemote } from './remote.js'
-import { type Session, withSession } from './session.js'
+import { planPull, probeCaseFolding } from './plan.js'
 import { stage } from './stage.js'
-import { record, type Step } from './state.js'
-import type { SyncOptions, SyncResult } from './types.js'
-import { totalSize } from './upload.js'
 
 export interface PullOptions extends SyncOptions {
   /** Whether the file system takes `A` and `a` for one name. Left out, it is probed. */

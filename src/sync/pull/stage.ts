@@ -1,14 +1,14 @@
 import { randomBytes } from 'node:crypto'
 import { mkdir, readdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { chunksOf } from '../client/body.js'
-import { groupBy } from '../common/group-by.js'
-import { eachAtOnce, hashFile, readChunks, writeNew } from './disk.js'
-import type { RemoteFile } from './read-version.js'
-import type { Session } from './session.js'
-import type { Step } from './state.js'
-import { SyncError } from './types.js'
-import { totalSize } from './upload.js'
+import { chunksOf } from '../../client/body.js'
+import { groupBy } from '../../common/group-by.js'
+import { eachAtOnce, hashFile, readChunks, writeNew } from '../folder/disk.js'
+import type { Step } from '../folder/state.js'
+import { totalSize } from '../push/upload.js'
+import type { RemoteFile } from '../read-version.js'
+import type { Session } from '../session.js'
+import { SyncError } from '../types.js'
 
 const REQUESTS_AT_ONCE = 8
 const DOWNLOAD_ATTEMPTS = 3

@@ -4,8 +4,8 @@ import { readdir, rm, utimes, writeFile } from 'node:fs/promises'
 import { hostname } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { SyncError } from '../types.js'
 import { codeOf, statOf } from './disk.js'
-import { SyncError } from './types.js'
 
 const ATTEMPTS = 4
 const HEARTBEAT_MS = 5_000

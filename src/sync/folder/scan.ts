@@ -1,12 +1,12 @@
 import { isUtf8 } from 'node:buffer'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
-import { nameFault, nameKey } from '../patch/names.js'
+import { nameFault, nameKey } from '../../patch/names.js'
+import { isReserved, type Matcher, parentsOf } from '../names.js'
+import type { Note, SyncOptions } from '../types.js'
 import type { IsSettled } from './clock.js'
 import { codeOf, eachAtOnce, hashFile, stampOf, statOf } from './disk.js'
-import { isReserved, type Matcher, parentsOf } from './names.js'
 import type { State } from './state.js'
-import type { Note, SyncOptions } from './types.js'
 
 /** Stands for the hash of a file that would not hold still. It equals no real one. */
 export const CHANGING = 'changing'

@@ -1,10 +1,10 @@
 import { join } from 'node:path'
-import { type ByteSource, type FileRecord, SheafError } from '../client/index.js'
-import { baseName } from '../patch/names.js'
-import { codeOf, eachAtOnce, readChunks } from './disk.js'
-import type { LocalFile } from './scan.js'
-import type { Session } from './session.js'
-import { SyncError } from './types.js'
+import { type ByteSource, type FileRecord, SheafError } from '../../client/index.js'
+import { baseName } from '../../patch/names.js'
+import { codeOf, eachAtOnce, readChunks } from '../folder/disk.js'
+import type { LocalFile } from '../folder/scan.js'
+import type { Session } from '../session.js'
+import { SyncError } from '../types.js'
 
 const REQUESTS_AT_ONCE = 4
 const GROUP_FILES = 100

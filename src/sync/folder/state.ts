@@ -1,7 +1,7 @@
 import { readFile, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { SyncError } from '../types.js'
 import { codeOf, flushFolder, writeNew } from './disk.js'
-import { SyncError } from './types.js'
 
 const FORMAT = 1
 

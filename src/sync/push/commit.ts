@@ -1,8 +1,8 @@
-import { type Batch, type Collection, type Operation, type ProblemDocument, RefusedError } from '../client/index.js'
-import type { Edit } from './push-plan.js'
-import type { LocalFile } from './scan.js'
-import type { Session } from './session.js'
-import { SyncError } from './types.js'
+import { type Batch, type Collection, type Operation, type ProblemDocument, RefusedError } from '../../client/index.js'
+import type { LocalFile } from '../folder/scan.js'
+import type { Session } from '../session.js'
+import { SyncError } from '../types.js'
+import type { Edit } from './plan.js'
 
 /** Fails a batch on purpose, since a batch has no dry run. */
 const NEVER_APPLIES: Operation = { op: 'add', path: '/-', value: { file: `sha256:${'0'.repeat(64)}` } }

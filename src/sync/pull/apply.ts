@@ -1,10 +1,10 @@
 import { type BigIntStats, chmodSync, mkdirSync, readdirSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
-import { type IsSettled, readClock } from './clock.js'
-import { eachAtOnce, flushFolder, hashFile, stampOf, statOf } from './disk.js'
-import { parentsOf } from './names.js'
-import type { Session } from './session.js'
-import { record, type Step } from './state.js'
+import { type IsSettled, readClock } from '../folder/clock.js'
+import { eachAtOnce, flushFolder, hashFile, stampOf, statOf } from '../folder/disk.js'
+import { record, type Step } from '../folder/state.js'
+import { parentsOf } from '../names.js'
+import type { Session } from '../session.js'
 
 function removeIfEmpty(path: string): boolean {
   try {

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
-import { nameFault, nameKey } from '../patch/names.js'
-import { type Comparison, compare } from './compare.js'
-import { codeOf, statOf } from './disk.js'
-import { clashes, isReserved, parentsOf } from './names.js'
-import type { RemoteFile } from './read-version.js'
-import { noteFinder } from './scan.js'
-import type { Session } from './session.js'
-import type { Step } from './state.js'
-import { SyncError } from './types.js'
+import { nameFault, nameKey } from '../../patch/names.js'
+import { type Comparison, compare } from '../compare.js'
+import { codeOf, statOf } from '../folder/disk.js'
+import { noteFinder } from '../folder/scan.js'
+import type { Step } from '../folder/state.js'
+import { clashes, isReserved, parentsOf } from '../names.js'
+import type { RemoteFile } from '../read-version.js'
+import type { Session } from '../session.js'
+import { SyncError } from '../types.js'
 
 export interface PullPlan extends Pick<Comparison, 'agreed' | 'kept' | 'conflicts'> {
   /** Deletions first, since they may make room. */
