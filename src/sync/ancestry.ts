@@ -1,6 +1,6 @@
 import type { CollectionHandle, Version } from '../client/index.js'
 import type { Baseline, Mark } from './folder/state.js'
-import { hasCode, type Remote, readVersion } from './read-version.js'
+import { hasCode, type Remote, readVersion, type Slice } from './read-version.js'
 
 // After a restore, the versions that a folder synced with may be gone and their numbers taken by others. The folder then
 // has the only copy of that work, and must not take it for something that the collection has since changed.
@@ -42,14 +42,14 @@ export async function isAncestor(collection: CollectionHandle, { marks = [] }: B
  * For a baseline that the first release wrote: forgets each hash that the collection cannot be seen to have had by then.
  * Most are in the baseline's own version. A folder that pushed without pulling also has older ones.
  */
-export async function dropUnproven(collection: CollectionHandle, baseline: Baseline, present: Remote): Promise<void> {
+export async function dropUnproven(slice: Slice, baseline: Baseline, present: Remote): Promise<void> {
   const unproven = new Map(baseline.synced)
   const oldest = Math.max(baseline.version - VERSIONS_SEARCHED + 1, 0)
   for (let version = baseline.version; unproven.size && version >= oldest; version--) {
     const past =
       version === present.version
         ? present
-        : await readVersion(collection, version).catch((error) =>
+        : await readVersion(slice, { version }).catch((error) =>
             hasCode(error, 'version_expired') ? undefined : Promise.reject(error),
           )
     // Nothing is left to compare with, as for any folder that was idle for long.

@@ -1,4 +1,3 @@
-import ignore from 'ignore'
 import { nameKey } from '../patch/names.js'
 import type { Note } from './types.js'
 
@@ -7,16 +6,11 @@ export const STATE_FOLDER = '.sheaf'
 /** Takes a name, with a "/" after it if it is a folder's. */
 export type Matcher = (name: string) => boolean
 
-export function matcherOf(patterns: string[] = []): Matcher {
-  if (!patterns.length) return () => false
-  const rules = ignore({ ignorecase: false, allowRelativePaths: true }).add(patterns.map(nameKey))
-  return (name) => rules.ignores(nameKey(name))
-}
-
-const folded = (name: string): string => nameKey(name.toLowerCase().toUpperCase().toLowerCase())
+export const folded = (name: string): string => nameKey(name.toLowerCase().toUpperCase().toLowerCase())
 
 /** At any depth, and in every spelling that some file system takes for the state folder. */
 export function isReserved(name: string): boolean {
+  if (/^[ -~]*$/.test(name) && !/sheaf/i.test(name)) return false
   return /(^|\/)(\.sheaf[. ]*|sheaf~\d)(\/|$)/.test(folded(name).replace(/\p{Cf}/gu, ''))
 }
 

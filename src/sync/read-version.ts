@@ -1,12 +1,15 @@
-import { type CollectionHandle, type JsonObject, SheafError } from '../client/index.js'
+import { type CollectionHandle, type JsonObject, SheafError, type View } from '../client/index.js'
 import { nameKey } from '../patch/names.js'
+import { type Item, itemIn } from './archive.js'
 
-export interface RemoteFile {
+/** Stands for the hash of a file that has been deleted since its version. */
+export const DELETED = 'deleted'
+
+export interface RemoteFile extends Item {
+  /** Without the prefix. */
   name: string
   file: string
   meta: JsonObject
-  hash: string
-  size: number
   isPrivate?: boolean
 }
 
@@ -14,23 +17,29 @@ export interface Remote {
   version: number
   /** By name in NFC. */
   files: Map<string, RemoteFile>
+  /** A link has the prefix itself as its name. */
+  isPrefixAFile?: boolean
+}
+
+/** The part of a collection that a folder is synced with. */
+export interface Slice {
+  collection: CollectionHandle
+  prefix: string
 }
 
 export const hasCode = (error: unknown, ...codes: string[]): boolean =>
   error instanceof SheafError && codes.includes(error.code)
 
-export async function readVersion(collection: CollectionHandle, wanted?: number): Promise<Remote> {
-  const { version, links } = await collection.read({ expand: true, version: wanted })
-  const files = new Map<string, RemoteFile>()
-  // A file that has been deleted since that version has no details.
-  for (const { name, file, meta, details } of links)
-    files.set(nameKey(name), {
-      name,
-      file,
-      meta,
-      hash: details?.sha256 ?? 'deleted',
-      size: details?.size ?? 0,
-      isPrivate: details?.url.includes('?signature='),
-    })
-  return { version, files }
+export async function readVersion({ collection, prefix }: Slice, which: Pick<View, 'version' | 'tag'> = {}): Promise<Remote> {
+  const { version, links } = await collection.read({ ...which, expand: true, prefix: prefix.slice(0, -1) || undefined })
+  const remote: Remote = { version, files: new Map() }
+  const depth = prefix.split('/').length - 1
+  for (const { name: whole, file, meta, details } of links) {
+    // By segments, since the link may spell the prefix in another Unicode form.
+    const name = depth ? whole.split('/').slice(depth).join('/') : whole
+    const item = itemIn(whole, meta, details?.sha256 ?? DELETED, details?.size ?? 0)
+    if (depth && !name) remote.isPrefixAFile = true
+    else remote.files.set(nameKey(name), { ...item, name, file, meta, isPrivate: details?.url.includes('?signature=') })
+  }
+  return remote
 }

@@ -1,16 +1,20 @@
+import type { Collection } from '../client/index.js'
 import { dropUnproven, findVersion, isAncestor, markOf } from './ancestry.js'
 import { newBaseline, record } from './folder/state.js'
 import { hasCode, type Remote, readVersion } from './read-version.js'
 import type { Session } from './session.js'
 
+export type Present = Remote & { record: Collection }
+
 /** Learns what became of commits whose answer never arrived. Each was guarded, so it is the next version or none. */
-async function settleSent({ collection, baseline }: Session, present: Remote): Promise<void> {
+async function settleSent(session: Session, present: Remote): Promise<void> {
+  const { baseline } = session
   for (const { version, outcomes } of baseline.sent) {
     if (version === present.version) continue
     const next =
       version === null || version + 1 === present.version
         ? present
-        : await readVersion(collection, version + 1).catch((error) =>
+        : await readVersion(session, { version: version + 1 }).catch((error) =>
             hasCode(error, 'version_expired') ? present : Promise.reject(error),
           )
     record(
@@ -22,24 +26,32 @@ async function settleSent({ collection, baseline }: Session, present: Remote): P
   baseline.sent = baseline.sent.filter(({ version }) => version === present.version)
 }
 
-export function forgetCollection({ baseline }: Session): void {
+function forgetCollection({ baseline }: Session): void {
   Object.assign(baseline, newBaseline(), { createdAt: undefined, marks: undefined, hasUnfinishedPull: undefined })
 }
 
 /** Reads the present version, and brings the baseline into line with it. */
-export async function readRemote(session: Session): Promise<Remote> {
+export async function readRemote(session: Session): Promise<Present> {
   const { collection, baseline } = session
   // Before the links, so that a restore in between cannot give old links the mark of a new version.
   const [latest] = (await collection.history({ limit: 1 }).page()).items
-  const remote = await readVersion(collection)
+  const remote = await readVersion(session)
   const seen = latest?.version === remote.version ? latest : await findVersion(collection, remote.version)
-  const { createdAt } = await collection.get()
+  const found = await collection.get()
+  const { createdAt } = found
   // What was made again, or restored from a backup, lacks files that nobody chose to delete.
   const isAnother = (baseline.createdAt ?? createdAt) !== createdAt || remote.version < baseline.version
   if (isAnother || !(await isAncestor(collection, baseline))) forgetCollection(session)
   else if (!baseline.marks?.some(({ version }) => version === baseline.version))
-    await dropUnproven(collection, baseline, remote)
+    await dropUnproven(session, baseline, remote)
   await settleSent(session, remote)
   Object.assign(baseline, { createdAt, version: remote.version, marks: seen && [markOf(seen)] })
-  return remote
+  return { ...remote, record: found }
 }
+
+export const readRemoteIfAny = (session: Session): Promise<Present | undefined> =>
+  readRemote(session).catch((error) => {
+    if (!hasCode(error, 'collection_not_found')) throw error
+    if (session.baseline.createdAt) forgetCollection(session)
+    return undefined
+  })

@@ -1,13 +1,17 @@
 import { existsSync } from 'node:fs'
-import { mkdir, realpath, stat, writeFile } from 'node:fs/promises'
-import { join, resolve } from 'node:path'
+import { mkdir, realpath, stat } from 'node:fs/promises'
+import { dirname, join, relative, resolve, sep } from 'node:path'
+import pLimit from 'p-limit'
 import type { CollectionHandle, Sheaf } from '../client/index.js'
+import { nameFault, nameKey } from '../patch/names.js'
 import { readClock } from './folder/clock.js'
 import { statOf } from './folder/disk.js'
+import { matcherFor } from './folder/ignore.js'
 import { lock } from './folder/lock.js'
 import { type Scan, scanFolder } from './folder/scan.js'
 import { type Baseline, newBaseline, readState, record, type State, writeState } from './folder/state.js'
-import { type Matcher, matcherOf, STATE_FOLDER } from './names.js'
+import { openStateFolder, requireFolder } from './folder/state-folder.js'
+import type { Matcher } from './names.js'
 import { SyncError, type SyncOptions } from './types.js'
 
 /** One folder, locked and scanned, for one sync with one collection. */
@@ -15,6 +19,8 @@ export interface Session {
   sheaf: Sheaf
   collection: CollectionHandle
   options: SyncOptions
+  /** What the links' names have before the folder's paths: '', or a path with its "/". */
+  prefix: string
   root: string
   stateFolder: string
   stagingFolder: string
@@ -27,48 +33,59 @@ export interface Session {
   save(): Promise<void>
 }
 
+export interface Opening {
+  sheaf: Sheaf
+  id: string
+  options: SyncOptions
+}
+
+/** Asked once the lock is held: the folder to scan, and the name of its baseline. */
+type Locate = (collectionUrl: string) => { root: string; target: string }
+
+function prefixOf({ prefix = '' }: SyncOptions): string {
+  const path = prefix.replace(/^(\.?\/)+|\/+$/g, '')
+  const fault = path && nameFault(path, Number.POSITIVE_INFINITY)
+  if (fault) throw new SyncError('refused', `The prefix ${fault}.`)
+  return path && `${path}/`
+}
+
 /** Records the steps that an interrupted pull did take, so that they are not mistaken for local edits. */
 function settleJournal({ state, root, stagingFolder, scan }: Session): void {
   const baseline = state.journal && state.baselines.get(state.journal.target)
-  if (!state.journal || !baseline) return
+  if (!state.journal || !baseline || (state.journal.root ?? root) !== root) return
   for (const { key, path, from, to, staged } of state.journal.steps) {
     const hash = scan.files.get(key)?.hash
-    const wasMovedIn = staged && existsSync(stagingFolder) && !existsSync(join(stagingFolder, staged))
-    const isDone = to ? hash === to || (wasMovedIn && hash !== from) : !statOf(join(root, path))?.isFile()
+    const stagedPath = staged && resolve(stagingFolder, staged)
+    const wasMovedIn = stagedPath && existsSync(dirname(stagedPath)) && !statOf(stagedPath)
+    const isDone = to ? hash === to || (wasMovedIn && hash !== from) : !hash && !statOf(join(root, path))?.isFile()
     if (isDone) record(baseline, [[key, to ?? null]])
   }
   state.journal = undefined
 }
 
-/** A dry run takes no lock and writes nothing. */
-export async function withSession<T>(
-  { sheaf, id, folder, options }: { sheaf: Sheaf; id: string; folder: string; options: SyncOptions },
+/** Runs `work` under the lock of a state folder. Without `canSave` it takes no lock and writes nothing. */
+export async function withState<T>(
+  { sheaf, id, options }: Opening,
+  { stateFolder, canSave }: { stateFolder: string; canSave: boolean },
+  locate: Locate,
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
-  const collection = sheaf.collection(id)
-  const exists = existsSync(folder)
-  if (exists && !(await stat(folder)).isDirectory()) throw new SyncError('refused', `${folder} is not a folder.`)
-  if (!options.dryRun) await mkdir(folder, { recursive: true })
-  const root = exists || !options.dryRun ? await realpath(folder) : resolve(folder)
-  const stateFolder = join(root, STATE_FOLDER)
+  const [collection, prefix] = [sheaf.collection(id), prefixOf(options)]
   const stagingFolder = join(stateFolder, 'staged')
-  for (const path of [stateFolder, stagingFolder])
-    if (statOf(path)?.isDirectory() === false)
-      throw new SyncError('refused', `${path} must be a folder, not a file or a symlink.`)
-  if (!options.dryRun && (await mkdir(stateFolder, { recursive: true })))
-    await writeFile(join(stateFolder, '.gitignore'), '*\n')
-
-  const unlock = options.dryRun ? undefined : await lock(stateFolder)
+  requireFolder(stagingFolder)
+  const unlock = canSave ? await lock(stateFolder) : undefined
   try {
     const state = await readState(stateFolder)
-    const target = `${sheaf.url}/collections/${id}`
+    const { root, target } = locate(`${sheaf.url}/collections/${id}${prefix && `/files/${nameKey(prefix)}`}`)
     const baseline = state.baselines.get(target) ?? newBaseline()
     state.baselines.set(target, baseline)
-    const isExcluded = matcherOf(options.exclude)
-    const isSettled = options.dryRun ? () => false : await readClock(stateFolder)
-    const scan = await scanFolder(root, state, { ...options, isExcluded, isSettled })
-    const save = async (): Promise<void> => (options.dryRun ? undefined : writeState(stateFolder, state))
-    const paths = { root, stateFolder, stagingFolder }
+    const [matches, ownName] = [matcherFor(root, options), `${relative(root, stateFolder).replaceAll(sep, '/')}/`]
+    const isExcluded: Matcher = (name) => name.startsWith(ownName) || matches(name)
+    const isSettled = canSave ? await readClock(stateFolder) : () => false
+    const scan = scanFolder(root, state, { ...options, isExcluded, isSettled })
+    const inTurn = pLimit(1)
+    const save = async (): Promise<void> => (canSave ? inTurn(writeState, stateFolder, state) : undefined)
+    const paths = { prefix, root, stateFolder, stagingFolder }
     const session = { sheaf, collection, options, ...paths, target, state, baseline, scan, isExcluded, save }
     const hasNews = scan.hashed > 0 || state.journal !== undefined
     settleJournal(session)
@@ -77,4 +94,17 @@ export async function withSession<T>(
   } finally {
     await unlock?.()
   }
+}
+
+export async function withSession<T>(opening: Opening & { folder: string }, work: (session: Session) => Promise<T>): Promise<T> {
+  const { folder, options } = opening
+  const exists = existsSync(folder)
+  prefixOf(options)
+  if (exists && !(await stat(folder)).isDirectory()) throw new SyncError('refused', `${folder} is not a folder.`)
+  if (!options.dryRun) await mkdir(folder, { recursive: true })
+  const root = exists || !options.dryRun ? await realpath(folder) : resolve(folder)
+  const place = await openStateFolder(root, options)
+  if (place.stateFolder === root) throw new SyncError('refused', 'The state needs a folder of its own, not the one that is synced.')
+  // One state folder may serve several folders, and what one has lost the other has not deleted.
+  return withState(opening, place, (url) => ({ root, target: options.stateDir ? `${url} ${root}` : url }), work)
 }

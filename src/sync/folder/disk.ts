@@ -1,5 +1,5 @@
-import { createHash } from 'node:crypto'
-import { type BigIntStats, constants, lstatSync } from 'node:fs'
+import { createHash, type Hash } from 'node:crypto'
+import { accessSync, type BigIntStats, closeSync, constants, lstatSync, openSync, readSync, rmdirSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import pLimit from 'p-limit'
 
@@ -19,9 +19,29 @@ export function statOf(path: string): BigIntStats | undefined {
 
 export const stampOf = ({ size, mtimeNs, ctimeNs, ino }: BigIntStats): string => `${size}:${mtimeNs}:${ctimeNs}:${ino}`
 
+export function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK | constants.X_OK)
+    return true
+  } catch {
+    return false
+  }
+}
+
+export function removeIfEmpty(folder: string): boolean {
+  try {
+    rmdirSync(folder)
+    return true
+  } catch {
+    return false
+  }
+}
+
 /** A file that has been swapped for a symlink is not followed, and one swapped for a pipe does not block. */
+const TO_READ = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
+
 export async function* readChunks(path: string): AsyncGenerator<Uint8Array> {
-  const file = await open(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK)
+  const file = await open(path, TO_READ)
   try {
     const length = Math.min((await file.stat()).size + 1, CHUNK_BYTES)
     for (;;) {
@@ -34,30 +54,54 @@ export async function* readChunks(path: string): AsyncGenerator<Uint8Array> {
   }
 }
 
-export async function hashFile(path: string): Promise<string> {
+const scratch = Buffer.allocUnsafe(CHUNK_BYTES)
+
+/** Gives a file's bytes to a hash, and tells how many they were. It does not yield: for small files that costs more than the reading. */
+export function feed(path: string, hash: Hash): number {
+  const file = openSync(path, TO_READ)
+  try {
+    let size = 0
+    for (let read = readSync(file, scratch); read; read = readSync(file, scratch)) {
+      hash.update(scratch.subarray(0, read))
+      size += read
+    }
+    return size
+  } finally {
+    closeSync(file)
+  }
+}
+
+export function hashFile(path: string): string {
   const hash = createHash('sha256')
-  for await (const chunk of readChunks(path)) hash.update(chunk)
+  feed(path, hash)
   return hash.digest('hex')
 }
 
-/** Writes a new file through to the disk, and gives its hash. */
-export async function writeNew(
-  path: string,
-  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
-): Promise<string> {
-  const hash = createHash('sha256')
-  const file = await open(path, 'wx')
+type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
+
+async function write(path: string, flags: number | string, chunks: Chunks, hash?: Hash): Promise<void> {
+  const file = await open(path, flags)
   try {
     for await (const chunk of chunks) {
-      hash.update(chunk)
+      hash?.update(chunk)
       await file.writeFile(chunk)
     }
     await file.datasync()
   } finally {
     await file.close()
   }
+}
+
+/** Writes a new file through to the disk, and gives its hash. */
+export async function writeNew(path: string, chunks: Chunks): Promise<string> {
+  const hash = createHash('sha256')
+  await write(path, 'wx', chunks, hash)
   return hash.digest('hex')
 }
+
+/** Likewise at the end of a file, which it makes if need be. */
+export const appendTo = (path: string, chunks: Chunks): Promise<void> =>
+  write(path, constants.O_WRONLY | constants.O_APPEND | constants.O_CREAT | constants.O_NOFOLLOW, chunks)
 
 /** Makes renames in a folder outlast a power cut, where the system can. */
 export async function flushFolder(path: string): Promise<void> {

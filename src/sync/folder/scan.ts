@@ -1,28 +1,31 @@
 import { isUtf8 } from 'node:buffer'
-import { readdir } from 'node:fs/promises'
+import { readdirSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { nameFault, nameKey } from '../../patch/names.js'
+import { attributesIn, EMPTY_FOLDER, FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
 import { isReserved, type Matcher, parentsOf } from '../names.js'
 import type { Note, SyncOptions } from '../types.js'
 import type { IsSettled } from './clock.js'
-import { codeOf, eachAtOnce, hashFile, stampOf, statOf } from './disk.js'
+import { codeOf, hashFile, stampOf, statOf } from './disk.js'
 import type { State } from './state.js'
 
 /** Stands for the hash of a file that would not hold still. It equals no real one. */
 export const CHANGING = 'changing'
+export const A_SYMLINK = 'a symlink'
 const READ_ATTEMPTS = 3
 
-export interface LocalFile {
+export interface LocalFile extends Item {
   /** From the root, with "/", as the disk spells it. */
   path: string
-  size: number
-  hash: string
+  /** Only its owner may read it. */
+  isSecret?: boolean
 }
 
 export interface Scan {
-  /** By name in NFC. */
+  /** By name in NFC. With `archive`, symlinks and the marks of empty folders too. */
   files: Map<string, LocalFile>
   folders: Set<string>
+  emptyFolders: string[]
   /** Every other entry. The name of a folder that is empty, or was not entered, ends in "/". */
   others: string[]
   /** Symlinks and special files. */
@@ -32,56 +35,77 @@ export interface Scan {
   hashed: number
 }
 
-async function walk(root: string, folder: string, isExcluded: Matcher, scan: Scan): Promise<void> {
-  const entries = await readdir(join(root, folder), { withFileTypes: true, encoding: 'buffer' })
-  if (folder && !entries.length) scan.others.push(folder)
+interface Scanning extends SyncOptions {
+  isExcluded: Matcher
+  isSettled: IsSettled
+}
+
+export const emptyScan = (): Scan => ({
+  files: new Map(),
+  folders: new Set(),
+  emptyFolders: [],
+  others: [],
+  skipped: [],
+  unfit: [],
+  hashed: 0,
+})
+
+function walk(root: string, folder: string, scanning: Scanning, scan: Scan): void {
+  const { isExcluded, archive } = scanning
+  const entries = readdirSync(join(root, folder), { withFileTypes: true, encoding: 'buffer' })
+  if (folder && !entries.length) {
+    scan.emptyFolders.push(folder)
+    if (archive) scan.files.set(nameKey(folder + FOLDER_MARK), { ...EMPTY_FOLDER, path: folder + FOLDER_MARK })
+    else scan.others.push(folder)
+  }
   for (const entry of entries.sort((a, b) => Buffer.compare(a.name, b.name))) {
     const path = folder + entry.name.toString()
     const shown = entry.isDirectory() ? `${path}/` : path
     const fault = isUtf8(entry.name) ? nameFault(path, Number.POSITIVE_INFINITY) : 'is not UTF-8'
-    const twin = scan.files.get(nameKey(path))
-    if (isReserved(path) || isExcluded(shown)) scan.others.push(shown)
-    else if (!entry.isDirectory() && !entry.isFile()) {
+    const leaveOut = (notes?: Note[], reason = ''): void => {
       scan.others.push(shown)
-      scan.skipped.push({ name: path, reason: entry.isSymbolicLink() ? 'a symlink' : 'a special file' })
-    } else if (fault) {
-      scan.others.push(shown)
-      scan.unfit.push({ name: path, reason: `the name ${fault}` })
-    } else if (entry.isDirectory()) {
+      notes?.push({ name: path, reason })
+    }
+    if (isReserved(path) || isExcluded(shown)) leaveOut()
+    else if (entry.isSymbolicLink() ? !archive : !entry.isDirectory() && !entry.isFile())
+      leaveOut(scan.skipped, entry.isSymbolicLink() ? A_SYMLINK : 'a special file')
+    else if (fault) leaveOut(scan.unfit, `the name ${fault}`)
+    else if (entry.isDirectory()) {
       scan.folders.add(path)
-      await walk(root, shown, isExcluded, scan)
-    } else if (twin) {
-      scan.others.push(shown)
-      scan.unfit.push({ name: path, reason: 'two files have this name, in different Unicode forms; rename one' })
-    } else scan.files.set(nameKey(path), { path, size: 0, hash: CHANGING })
+      walk(root, shown, scanning, scan)
+    } else if (scan.files.has(nameKey(path)))
+      leaveOut(scan.unfit, 'two files have this name, in different Unicode forms; rename one')
+    else if (entry.isFile()) scan.files.set(nameKey(path), { path, size: 0, hash: CHANGING })
+    else {
+      const [target, stats] = [readlinkSync(join(root, path), 'buffer'), statOf(join(root, path))]
+      if (!isUtf8(target)) leaveOut(scan.unfit, 'its target is not UTF-8')
+      else scan.files.set(nameKey(path), { ...symlinkTo(target.toString()), ...(stats && attributesIn(stats)), path })
+    }
   }
 }
 
 /** Lists the folder, and hashes the files that the cache does not vouch for. It brings the cache up to date. */
-export async function scanFolder(
-  root: string,
-  { cache }: State,
-  { isExcluded, isSettled, onProgress }: { isExcluded: Matcher; isSettled: IsSettled } & SyncOptions,
-): Promise<Scan> {
-  const scan: Scan = { files: new Map(), folders: new Set(), others: [], skipped: [], unfit: [], hashed: 0 }
-  if (statOf(root)) await walk(root, '', isExcluded, scan)
+export function scanFolder(root: string, { cache }: State, scanning: Scanning): Scan {
+  const { isExcluded, isSettled, onProgress } = scanning
+  const scan = emptyScan()
+  if (statOf(root)) walk(root, '', scanning, scan)
   for (const path of cache.keys()) if (!scan.files.has(nameKey(path)) && !isExcluded(path)) cache.delete(path)
 
-  async function identify(file: LocalFile): Promise<void> {
-    const path = join(root, file.path)
+  function identify(file: LocalFile): void {
+    const path = `${root}/${file.path}`
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
       const before = statOf(path)
       if (!before?.isFile()) return
       const stamp = stampOf(before)
       const [cachedStamp, cachedHash = CHANGING] = cache.get(file.path) ?? []
-      file.size = Number(before.size)
+      Object.assign(file, attributesIn(before), { size: Number(before.size), isSecret: !(before.mode & 0o044n) })
       if (cachedStamp === stamp) {
         file.hash = cachedHash
         return
       }
       cache.delete(file.path)
       if (!attempt) scan.hashed++
-      const hash = await hashFile(path).catch((error) => (codeOf(error) === 'ENOENT' ? '' : Promise.reject(error)))
+      const hash = hashUnlessGone(path)
       const after = statOf(path)
       if (!hash || !after || stampOf(after) !== stamp) continue
       if (isSettled(before)) cache.set(file.path, [stamp, hash])
@@ -90,11 +114,20 @@ export async function scanFolder(
     }
   }
   let loaded = 0
-  await eachAtOnce(scan.files.values(), 8, async (file) => {
-    await identify(file)
+  for (const file of scan.files.values()) {
+    if (kindOf(file.hash) === 'file') identify(file)
     onProgress?.('Reading', { loaded: ++loaded, total: scan.files.size })
-  })
+  }
   return scan
+}
+
+function hashUnlessGone(path: string): string | undefined {
+  try {
+    return hashFile(path)
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined
+    throw error
+  }
 }
 
 /** Finds the note for a name, or for a folder that it lies in. */

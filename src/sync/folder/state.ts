@@ -5,8 +5,8 @@ import { codeOf, flushFolder, writeNew } from './disk.js'
 
 const FORMAT = 1
 
-/** A name in NFC with its hash, or with null where it is gone. */
-export type Outcome = [key: string, hash: string | null]
+/** A name in NFC with its hash, or with null where it is gone; and with its attributes, where both sides have those. */
+export type Outcome = [key: string, hash: string | null, attributes?: string]
 
 /** Tells a version from another that has its number after a restore. */
 export interface Mark {
@@ -25,12 +25,18 @@ export interface Baseline {
   marks?: Mark[]
   /** By name in NFC, the hash that both sides last had. */
   synced: Map<string, string>
+  /** Likewise the attributes, for `--archive`. */
+  attributes: Map<string, string>
+  /** Its pushes make private files. */
+  isPrivate?: boolean
+  /** The ids of unfinished resumable uploads, by what each is to make. */
+  uploads?: Record<string, string | undefined>
   /** Commits that were sent on top of `version` (null if they create the collection), with no answer yet. */
   sent: { version: number | null; outcomes: Outcome[] }[]
   hasUnfinishedPull?: boolean
 }
 
-/** One change that a pull makes in the folder. `from` and `to` are hashes; `staged` is the file that it moves in. */
+/** One change that a pull makes in the folder. `from` and `to` are hashes; `staged` is the file that it moves in. If the two are equal, it gives only attributes. */
 export interface Step {
   key: string
   path: string
@@ -44,13 +50,19 @@ export interface State {
   baselines: Map<string, Baseline>
   /** By path. */
   cache: Map<string, [stamp: string, hash: string]>
-  journal?: { target: string; steps: Step[] }
+  /** It names its `root` where the state may serve several. */
+  journal?: { target: string; steps: Step[]; root?: string }
 }
 
-export const newBaseline = (): Baseline => ({ version: 0, synced: new Map(), sent: [] })
+export const newBaseline = (): Baseline => ({ version: 0, synced: new Map(), attributes: new Map(), sent: [] })
 
-export function record({ synced }: Baseline, outcomes: Outcome[]): void {
-  for (const [key, hash] of outcomes) hash ? synced.set(key, hash) : synced.delete(key)
+export function record({ synced, attributes }: Baseline, outcomes: Outcome[]): void {
+  for (const [key, hash, agreed] of outcomes) {
+    if (agreed) attributes.set(key, agreed)
+    else if (synced.get(key) !== hash) attributes.delete(key)
+    if (hash) synced.set(key, hash)
+    else synced.delete(key)
+  }
 }
 
 export async function readState(folder: string): Promise<State> {
@@ -63,7 +75,7 @@ export async function readState(folder: string): Promise<State> {
     const { format, baselines, cache, journal } = JSON.parse(text)
     if (format !== FORMAT) throw new Error(`its format is ${format}, and this release reads ${FORMAT}`)
     const revived = (baselines as [string, Baseline][]).map(
-      ([target, baseline]) => [target, { ...baseline, synced: new Map(baseline.synced) }] as const,
+      ([target, baseline]) => [target, { ...baseline, synced: new Map(baseline.synced), attributes: new Map(baseline.attributes) }] as const,
     )
     return { baselines: new Map(revived), cache: new Map(cache), journal }
   } catch (error) {

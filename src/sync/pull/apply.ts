@@ -1,19 +1,16 @@
-import { type BigIntStats, chmodSync, mkdirSync, readdirSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
+import { type BigIntStats, chmodSync, lutimesSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { nameKey } from '../../patch/names.js'
+import { FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
+import { outcomeOf } from '../compare.js'
 import { type IsSettled, readClock } from '../folder/clock.js'
-import { eachAtOnce, flushFolder, hashFile, stampOf, statOf } from '../folder/disk.js'
+import { codeOf, eachAtOnce, flushFolder, hashFile, removeIfEmpty, stampOf, statOf } from '../folder/disk.js'
 import { record, type Step } from '../folder/state.js'
 import { parentsOf } from '../names.js'
+import type { RemoteFile } from '../read-version.js'
 import type { Session } from '../session.js'
 
-function removeIfEmpty(path: string): boolean {
-  try {
-    rmdirSync(path)
-    return true
-  } catch {
-    return false
-  }
-}
+const CHANGED = 'changed in the folder during the pull'
 
 function removeEmptyTree(path: string): boolean {
   for (const entry of readdirSync(path, { withFileTypes: true }))
@@ -21,61 +18,97 @@ function removeEmptyTree(path: string): boolean {
   return removeIfEmpty(path)
 }
 
-/** The stamp of the file, if it still has the bytes that the plan saw. */
-async function stampIfUnedited({ root, state }: Session, { path, from }: Step): Promise<string | undefined> {
-  const stats = statOf(join(root, path))
-  if (!stats?.isFile()) return undefined
-  const stamp = stampOf(stats)
-  return state.cache.get(path)?.[0] === stamp || (await hashFile(join(root, path))) === from ? stamp : undefined
+/** Whoever may read an executable may run it. */
+function giveAttributes(path: string, { isExecutable, modified }: Item): void {
+  const stats = statOf(path) as BigIntStats
+  const mode = Number(stats.mode) & 0o777
+  const wanted = isExecutable ? mode | ((mode & 0o444) >> 2) : mode & ~0o111
+  if (stats.isFile() && modified !== undefined && wanted !== mode) chmodSync(path, wanted)
+  if (modified !== undefined) lutimesSync(path, new Date(), new Date(modified))
 }
 
-/** Looks and acts without yielding, to leave another program the least time to come between. False if it must not act. */
-function take(session: Session, step: Step, unedited: string | undefined, isSettled: IsSettled): boolean {
-  const { root, state, options } = session
-  const path = join(root, step.path)
-  const parents = parentsOf(step.path).map((parent) => join(root, parent))
-  for (const parent of parents) {
-    const stats = statOf(parent)
-    if (!stats && step.staged) mkdirSync(parent)
-    else if (stats && !stats.isDirectory()) return false
-  }
-  const present = statOf(path)
-  if (present?.isFile()) {
-    if (!options.force && stampOf(present) !== unedited) return false
-  } else if (present && !(present.isDirectory() && removeEmptyTree(path))) return false
+/** Takes steps. Each looks and acts without yielding, to leave another program the least time to come between. */
+class Applier {
+  constructor(
+    private readonly session: Session,
+    private readonly links: Map<string, RemoteFile>,
+    private readonly isSettled: IsSettled,
+  ) {}
 
-  state.cache.delete(step.path)
-  if (!step.staged) {
-    if (present?.isFile()) unlinkSync(path)
-    parents.reverse().every(removeIfEmpty)
+  /** False if it must not act. */
+  take(step: Step): boolean {
+    const { root, state, options } = this.session
+    const path = join(root, step.path)
+    for (const parent of parentsOf(step.path)) {
+      const stats = statOf(join(root, parent))
+      if (!stats && step.to) mkdirSync(join(root, parent))
+      else if (stats && !stats.isDirectory()) return false
+    }
+    const present = statOf(path)
+    const isOurs = present?.isFile() || (options.archive && present?.isSymbolicLink())
+    if (isOurs ? !(options.force && step.from !== step.to) && !this.isUnedited(step, present as BigIntStats) : present && !(present.isDirectory() && removeEmptyTree(path)))
+      return false
+
+    state.cache.delete(step.path)
+    const link = this.links.get(step.key) as RemoteFile
+    if (step.staged) this.moveIn(step, link, present)
+    else if (step.to && kindOf(step.to) !== 'folder') {
+      if (!isOurs) return false
+      giveAttributes(path, link)
+    } else if (isOurs) unlinkSync(path)
+    if (!step.to) this.prune(step)
     return true
   }
-  const staged = join(session.stagingFolder, step.staged)
-  if (present?.isFile()) chmodSync(staged, Number(present.mode) & 0o777)
-  const { mtimeNs } = statOf(staged) as BigIntStats
-  renameSync(staged, path)
-  // The rename has just set ctime, but any edit from here on would move the older mtime.
-  const placed = statOf(path)
-  if (placed?.mtimeNs === mtimeNs && isSettled(placed, mtimeNs))
-    state.cache.set(step.path, [stampOf(placed), step.to as string])
-  return true
+
+  private isUnedited({ path, from }: Step, present: BigIntStats): boolean {
+    const { root, state } = this.session
+    if (!from) return false
+    if (present.isSymbolicLink()) return symlinkTo(readlinkSync(join(root, path))).hash === from
+    if (state.cache.get(path)?.[0] === stampOf(present)) return true
+    return hashFile(join(root, path)) === from && stampOf(statOf(join(root, path)) as BigIntStats) === stampOf(present)
+  }
+
+  private moveIn(step: Step, link: RemoteFile, present: BigIntStats | undefined): void {
+    const { root, state, options } = this.session
+    const [staged, path] = [step.staged as string, join(root, step.path)]
+    const isFile = link.target === undefined
+    if (isFile && present?.isFile()) chmodSync(staged, Number(present.mode) & 0o777)
+    if (options.archive) giveAttributes(staged, link)
+    const { mtimeNs } = statOf(staged) as BigIntStats
+    renameSync(staged, path)
+    // The rename has just set ctime, but any edit from here on would move the older mtime.
+    const placed = statOf(path)
+    if (isFile && placed?.mtimeNs === mtimeNs && this.isSettled(placed, mtimeNs)) state.cache.set(step.path, [stampOf(placed), link.hash])
+  }
+
+  /** Removes the folders that a deletion has emptied, up to one that the collection keeps. */
+  private prune({ path }: Step): void {
+    const { root, options } = this.session
+    const isKept = (folder: string): boolean => Boolean(options.archive) && this.links.has(nameKey(`${folder}/${FOLDER_MARK}`))
+    parentsOf(path)
+      .reverse()
+      .every((folder) => !isKept(folder) && removeIfEmpty(join(root, folder)))
+  }
 }
 
-/** Changes the folder under a journal. Returns the steps that it left out, since their place changed after the scan. */
-export async function apply(session: Session, steps: Step[]): Promise<Step[]> {
-  const { state, baseline, root } = session
-  const isSettled = await readClock(session.stateFolder)
-  await flushFolder(session.stagingFolder)
-  state.journal = { target: session.target, steps }
+/** Changes the folder under a journal. Returns the steps that it left out, each with the reason. */
+export async function apply(session: Session, steps: Step[], links: Map<string, RemoteFile>, stagingFolders: Iterable<string>): Promise<Map<Step, string>> {
+  const { state, baseline, root, target, options } = session
+  const applier = new Applier(session, links, await readClock(session.stateFolder))
+  for (const folder of stagingFolders) await flushFolder(folder)
+  state.journal = { target, steps, root: options.stateDir && root }
   baseline.hasUnfinishedPull = true
   await session.save()
 
-  const leftOut: Step[] = []
-  for (const step of steps) {
-    const unedited = step.from ? await stampIfUnedited(session, step) : undefined
-    if (take(session, step, unedited, isSettled)) record(baseline, [[step.key, step.to ?? null]])
-    else leftOut.push(step)
-  }
+  const leftOut = new Map<Step, string>()
+  for (const step of steps)
+    try {
+      if (applier.take(step)) record(baseline, [outcomeOf(session, step.key, step.to ? links.get(step.key) : undefined)])
+      else leftOut.set(step, CHANGED)
+    } catch (error) {
+      if (!codeOf(error)) throw error
+      leftOut.set(step, `could not be written (${codeOf(error)})`)
+    }
   const touched = new Set(['', ...steps.flatMap(({ path }) => parentsOf(path))])
   await eachAtOnce(touched, 8, (folder) => flushFolder(join(root, folder)))
   state.journal = undefined

@@ -5,10 +5,12 @@ import { type Comparison, compare } from '../compare.js'
 import { codeOf, statOf } from '../folder/disk.js'
 import { noteFinder } from '../folder/scan.js'
 import type { Step } from '../folder/state.js'
-import { clashes, isReserved, parentsOf } from '../names.js'
-import type { RemoteFile } from '../read-version.js'
+import { Places } from './places.js'
+import { escapingSymlinks } from './symlinks.js'
+import { clashes, folded, isReserved, parentsOf, STATE_FOLDER } from '../names.js'
+import { DELETED, type RemoteFile } from '../read-version.js'
 import type { Session } from '../session.js'
-import { SyncError } from '../types.js'
+import { type PullOptions, SyncError } from '../types.js'
 
 export interface PullPlan extends Pick<Comparison, 'agreed' | 'kept' | 'conflicts'> {
   /** Deletions first, since they may make room. */
@@ -57,16 +59,12 @@ function speller(folders: Set<string>): (name: string) => string {
   }
 }
 
-export function planPull(session: Session, links: Map<string, RemoteFile>, foldsCase: boolean): PullPlan {
-  const { scan, root, isExcluded } = session
-  const unfit = new Set(scan.unfit.map(({ name }) => nameKey(name)))
-  const isLeftOut = (key: string): boolean => isExcluded(key) || (unfit.has(key) && scan.files.has(key))
-  const { writes, deletes, ...rest } = compare(
-    { sender: links, receiver: scan.files, synced: session.baseline.synced, direction: 'pull', isLeftOut },
-    session.options,
-  )
+export function planPull(session: Session, links: Map<string, RemoteFile>, options: PullOptions): PullPlan {
+  const { scan, root } = session
+  const foldsCase = options.foldsCase ?? probeCaseFolding(join(root, STATE_FOLDER))
+  const { writes, deletes, touches, ...rest } = compare(session, links, 'pull')
   const spell = speller(scan.folders)
-  const steps = [...deletes, ...writes].map((key): Step => {
+  const steps = [...deletes, ...writes, ...touches].map((key): Step => {
     const [file, link] = [scan.files.get(key), links.get(key)]
     return { key, path: file?.path ?? spell(link?.name ?? key), from: file?.hash, to: link?.hash }
   })
@@ -86,11 +84,17 @@ export function planPull(session: Session, links: Map<string, RemoteFile>, folds
     ...[...scan.files].flatMap(([key, { path }]) => (deleted.has(key) ? [] : [path])),
     ...scan.others.filter((name) => !givesWay(name)),
   ]
-  const refused = [...notes, ...clashes(staying, added, foldsCase)]
+  const refused = [
+    ...notes,
+    ...steps.flatMap(({ path, to }) => (to === DELETED ? { name: path, reason: 'its file has been deleted since that version' } : [])),
+    ...(added.size ? clashes(staying, added, foldsCase) : []),
+    ...new Places(session).readOnly(steps),
+    ...(options.unsafeLinks ? [] : escapingSymlinks(session, steps, links, foldsCase ? folded : nameKey)),
+  ]
   if (refused.length)
     throw new SyncError(
       'refused',
-      'Nothing was pulled, since these cannot be written. Rename or exclude them.',
+      'Nothing was pulled, since these cannot be written. Mend or exclude them.',
       refused,
     )
   return { steps, ...rest }

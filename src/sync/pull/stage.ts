@@ -1,91 +1,105 @@
 import { randomBytes } from 'node:crypto'
-import { mkdir, readdir, rename, rm } from 'node:fs/promises'
-import { join } from 'node:path'
-import { chunksOf } from '../../client/body.js'
+import { linkSync, mkdirSync, readdirSync, renameSync, rmSync, symlinkSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { groupBy } from '../../common/group-by.js'
-import { eachAtOnce, hashFile, readChunks, writeNew } from '../folder/disk.js'
+import { kindOf } from '../archive.js'
+import { eachAtOnce, readChunks, statOf, writeNew } from '../folder/disk.js'
 import type { Step } from '../folder/state.js'
-import { totalSize } from '../push/upload.js'
+import { requireFolder } from '../folder/state-folder.js'
 import type { RemoteFile } from '../read-version.js'
 import type { Session } from '../session.js'
-import { SyncError } from '../types.js'
+import { SyncError, type SyncResult, totalSize } from '../types.js'
+import { download } from './download.js'
+import type { Places } from './places.js'
 
 const REQUESTS_AT_ONCE = 8
-const DOWNLOAD_ATTEMPTS = 3
+
+/** Bytes that are on this machine already. */
+export interface Sources {
+  /** A file that had this hash. */
+  pathOf(hash: string): string | undefined
+  /** One that the step's own can be another name of. */
+  twinOf?(step: Step): string | undefined
+}
+
+/** Steps that write equal bytes. The first gets them, and the others copy it. */
+interface Group {
+  link: RemoteFile
+  path: string
+  copies: string[]
+}
 
 /** Copies a file, and keeps the copy only if it has the hash. */
 async function copyChecked(from: string, to: string, hash: string): Promise<boolean> {
   if ((await writeNew(to, readChunks(from)).catch(() => '')) === hash) return true
-  await rm(to, { force: true })
+  rmSync(to, { force: true })
   return false
 }
 
-async function download({ sheaf }: Session, link: RemoteFile, path: string, count: (bytes: number) => void) {
-  for (let attempt = 1; attempt <= DOWNLOAD_ATTEMPTS; attempt++) {
-    const { body } = await sheaf.files.download(link.file)
-    let size = 0
-    async function* received(): AsyncGenerator<Uint8Array> {
-      try {
-        for await (const chunk of body ? chunksOf(body) : []) {
-          size += chunk.length
-          count(chunk.length)
-          if (size > link.size) return
-          yield chunk
-        }
-      } catch {
-        // A cut connection shows as a wrong hash.
-      }
-    }
-    if ((await writeNew(path, received())) === link.hash) return
-    count(-size)
-    await rm(path)
+/** Not every file system has hard links. */
+function linked(from: string | undefined, to: string): boolean {
+  try {
+    if (from) linkSync(from, to)
+    return from !== undefined
+  } catch {
+    return false
   }
-  const notes = [{ name: link.name, reason: 'the bytes that arrived do not have its hash' }]
-  throw new SyncError('busy', 'Nothing was pulled, since a download was cut or damaged each time.', notes)
+}
+
+/** What earlier runs have left, by hash: the longest of each. */
+function leftoversIn(folders: Set<string>): Map<string, string> {
+  const found = [...folders].flatMap((folder) => {
+    for (const path of [dirname(folder), folder]) requireFolder(path)
+    mkdirSync(folder, { recursive: true })
+    return readdirSync(folder).map((name) => ({ hash: name.slice(0, 64), path: join(folder, name), stats: statOf(join(folder, name)) }))
+  })
+  // One that is also in a tree must not be written to.
+  const own = found.filter(({ stats }) => stats?.isFile() && stats.nlink === 1n)
+  return new Map(own.sort((a, b) => Number(a.stats?.size) - Number(b.stats?.size)).map(({ hash, path }) => [hash, path]))
 }
 
 /**
- * Gives each step that writes a checked file of its own in the staging folder. Bytes come from an earlier run, else from
- * the folder, else from the server. Returns the links that were downloaded.
+ * Gives each step that writes a checked file, or a symlink, of its own in a staging folder. Bytes come from this machine,
+ * else from an earlier run and the server.
  */
-export async function stage(session: Session, steps: Step[], links: Map<string, RemoteFile>): Promise<RemoteFile[]> {
-  const { stagingFolder, root, scan, options } = session
-  await mkdir(stagingFolder, { recursive: true })
-  const leftovers = groupBy(await readdir(stagingFolder), (name) => name.slice(0, 64))
-  const local = new Map([...scan.files.values()].map(({ hash, path }) => [hash, join(root, path)]))
+export async function stage(session: Session, steps: Step[], links: Map<string, RemoteFile>, places: Places, sources: Sources): Promise<SyncResult['transferred']> {
   const run = randomBytes(4).toString('hex')
-  const writes = steps.filter(({ to }) => to)
-  for (const { key, to } of writes)
-    if (!/^[0-9a-f]{64}$/.test(to as string)) throw new SyncError('refused', `The server gave no hash for ${key}.`)
-  for (const [at, step] of writes.entries()) step.staged = `${step.to}-${run}-${at}`
-  const groups = [...groupBy(writes, ({ to }) => to as string).values()].map((group) => {
-    const [path, ...copies] = group.map(({ staged }) => join(stagingFolder, staged as string))
+  const writes = steps.filter(({ from, to }) => to && to !== from && kindOf(to) !== 'folder')
+  for (const [at, step] of writes.entries()) {
+    if (!/^(symlink:)?[0-9a-f]{64}$/.test(step.to as string)) throw new SyncError('refused', `The server gave no hash for ${step.key}.`)
+    step.staged = join(places.stagingFolderFor(step), `${step.to?.slice(-64)}-${run}-${at}`)
+  }
+  const leftovers = leftoversIn(places.usedStagingFolders)
+  const unstaged = writes.filter((step) => {
+    const { target } = links.get(step.key) as RemoteFile
+    if (target !== undefined) symlinkSync(target, step.staged as string)
+    return target === undefined && !linked(sources.twinOf?.(step), step.staged as string)
+  })
+  const groups = [...groupBy(unstaged, ({ to }) => to as string).values()].map((group): Group => {
+    const [path, ...copies] = group.map(({ staged }) => staged as string)
     return { link: links.get(group[0]?.key as string) as RemoteFile, path: path as string, copies }
   })
 
-  async function reuse(hash: string, path: string): Promise<boolean> {
-    for (const name of leftovers.get(hash) ?? []) {
-      const leftover = join(stagingFolder, name)
-      const isWhole = (await hashFile(leftover).catch(() => '')) === hash
-      if (isWhole) return rename(leftover, path).then(() => true)
-      await rm(leftover, { force: true })
-    }
-    return local.has(hash) && copyChecked(local.get(hash) as string, path, hash)
-  }
-
-  const downloaded: RemoteFile[] = []
+  const transferred = { files: 0, bytes: 0 }
   const total = totalSize(groups.map(({ link }) => link))
   let loaded = 0
   const count = (bytes: number): void => {
     loaded += bytes
-    options.onProgress?.('Downloading', { loaded, total })
+    session.options.onProgress?.('Downloading', { loaded, total })
   }
   await eachAtOnce(groups, REQUESTS_AT_ONCE, async ({ link, path, copies }) => {
-    if (await reuse(link.hash, path)) count(link.size)
-    else await download(session, link, path, count).then(() => downloaded.push(link))
+    const [local, leftover] = [sources.pathOf(link.hash), leftovers.get(link.hash)]
+    if (local && (await copyChecked(local, path, link.hash))) count(link.size)
+    else {
+      const isBegun = leftover !== undefined && dirname(leftover) === dirname(path)
+      if (isBegun) renameSync(leftover, path)
+      const bytes = await download(session.sheaf, link, path, count)
+      transferred.files += Number(bytes > 0 || !isBegun)
+      transferred.bytes += bytes
+    }
     for (const copy of copies)
-      if ((await writeNew(copy, readChunks(path))) !== link.hash)
-        throw new SyncError('busy', `Nothing was pulled, since the staged copy of ${link.name} changed.`)
+      if (!(await copyChecked(path, copy, link.hash)))
+        throw new SyncError('busy', `Nothing was pulled, since the staged copy of ${link.name} changed, or there is no room for it.`)
   })
-  return downloaded
+  return transferred
 }

@@ -1,4 +1,12 @@
-import { type Batch, type Collection, type Operation, type ProblemDocument, RefusedError } from '../../client/index.js'
+import {
+  type Batch,
+  type BatchRequest,
+  type Collection,
+  type Operation,
+  RefusedError,
+  type ProblemDocument,
+} from '../../client/index.js'
+import { bytesHashOf } from '../archive.js'
 import type { LocalFile } from '../folder/scan.js'
 import type { Session } from '../session.js'
 import { SyncError } from '../types.js'
@@ -10,17 +18,24 @@ const NEVER_APPLIES: Operation = { op: 'add', path: '/-', value: { file: `sha256
 /** `version` is null for a collection that is yet to be made. */
 type Guard = number | null
 
-/** Makes the collection and its first version in one transaction. A failure is that of the request that failed. */
-async function createWith({ sheaf, collection: { id }, options }: Session, patch: Operation[]): Promise<Batch> {
+export const byHash = (file?: LocalFile): string => `sha256:${bytesHashOf(file?.hash ?? '')}`
+
+/** Makes the collection if need be, its version, and the tag, in one transaction. A failure is that of the request that failed. */
+async function together({ sheaf, collection: { id }, options }: Session, patch: Operation[], version: Guard) {
+  const url = `/collections/${encodeURIComponent(id)}`
+  const requests: BatchRequest[] = [
+    {
+      method: 'PATCH',
+      url: `${url}/files${options.private ? '?private=true' : ''}`,
+      headers: version === null ? undefined : { 'if-match': `"${version}"` },
+      body: patch as never,
+    },
+  ]
+  if (version === null) requests.unshift({ method: 'POST', url: '/collections', body: { id } })
+  if (options.tag !== undefined) requests.push({ method: 'PUT', url: `${url}/tags/${encodeURIComponent(options.tag)}`, body: {} })
   try {
-    return await sheaf.batches.submit([
-      { method: 'POST', url: '/collections', body: { id } },
-      {
-        method: 'PATCH',
-        url: `/collections/${encodeURIComponent(id)}/files${options.private ? '?private=true' : ''}`,
-        body: patch as never,
-      },
-    ])
+    const answers = (await sheaf.batches.submit(requests)).results.map(({ body }) => body)
+    return { created: version === null ? (answers.shift() as Collection) : undefined, batch: answers[0] as Batch }
   } catch (error) {
     const problem = error instanceof RefusedError && error.problem.results?.[error.failures[0]?.index ?? 0]?.body
     throw problem ? new RefusedError(problem as ProblemDocument) : error
@@ -29,10 +44,10 @@ async function createWith({ sheaf, collection: { id }, options }: Session, patch
 
 /** Tries the patch without keeping it. Gives one file for each hash that the server lacks, and throws any other fault. */
 export async function findMissing(session: Session, edits: Edit[], version: Guard): Promise<LocalFile[]> {
-  const patch = edits.map(({ file, operation }) => operation(`sha256:${file?.hash}`))
+  const patch = edits.map(({ file, operation }) => operation(byHash(file)))
   try {
-    if (version === null) await createWith(session, [...patch, NEVER_APPLIES])
-    else await session.collection.patch(patch, { dryRun: true, ifMatch: version })
+    if (version === null) await together(session, [...patch, NEVER_APPLIES], null)
+    else await session.collection.patch(patch, { dryRun: true, ifMatch: version, private: session.options.private || undefined })
     return []
   } catch (error) {
     if (!(error instanceof RefusedError) || !error.failures.length) throw error
@@ -40,7 +55,7 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
     const notes = error.failures.flatMap(({ index, code, detail }) => {
       const { name, file } = edits[index] ?? {}
       if (!file || code !== 'unknown_file') return name ? [{ name, reason: detail }] : []
-      if (!missing.has(file.hash)) missing.set(file.hash, file)
+      if (!missing.has(byHash(file))) missing.set(byHash(file), file)
       return []
     })
     if (notes.length) throw new SyncError('refused', 'Nothing was pushed, since the server refused these.', notes)
@@ -49,8 +64,10 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
 }
 
 export async function commit(session: Session, patch: Operation[], version: Guard): Promise<Batch> {
-  if (version !== null) return session.collection.patch(patch, { ifMatch: version, private: session.options.private })
-  const [created, patched] = (await createWith(session, patch)).results.map(({ body }) => body)
-  session.baseline.createdAt = (created as Collection).createdAt
-  return patched as Batch
+  const { collection, options, baseline } = session
+  if (version !== null && options.tag === undefined)
+    return collection.patch(patch, { ifMatch: version, private: options.private || undefined })
+  const { created, batch } = await together(session, patch, version)
+  if (created) baseline.createdAt = created.createdAt
+  return batch
 }

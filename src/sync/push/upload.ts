@@ -1,16 +1,19 @@
+import { File } from 'node:buffer'
 import { join } from 'node:path'
-import { type ByteSource, type FileRecord, SheafError } from '../../client/index.js'
+import { type ByteSource, type FileRecord, type Progress, SheafError } from '../../client/index.js'
 import { baseName } from '../../patch/names.js'
 import { codeOf, eachAtOnce, readChunks } from '../folder/disk.js'
 import type { LocalFile } from '../folder/scan.js'
 import type { Session } from '../session.js'
-import { SyncError } from '../types.js'
+import { bytesHashOf, kindOf } from '../archive.js'
+import { SyncError, totalSize } from '../types.js'
+
+type NewFiles = { temporary: true; private: true | undefined }
 
 const REQUESTS_AT_ONCE = 4
 const GROUP_FILES = 100
+/** A file this large goes by itself, and resumably. */
 const GROUP_BYTES = 8 << 20
-
-export const totalSize = (files: { size: number }[]): number => files.reduce((sum, { size }) => sum + size, 0)
 
 export function changedWhileRead(files: LocalFile[]): SyncError {
   const notes = files.map(({ path }) => ({ name: path, reason: 'changed while it was being read' }))
@@ -18,6 +21,7 @@ export function changedWhileRead(files: LocalFile[]): SyncError {
 }
 
 function sourceOf(root: string, file: LocalFile): ByteSource {
+  if (kindOf(file.hash) !== 'file') return new File([file.target ?? ''], baseName(file.path))
   async function* stream(): AsyncGenerator<Uint8Array> {
     let size = 0
     try {
@@ -44,8 +48,29 @@ function inGroups(files: LocalFile[]): LocalFile[][] {
   return groups
 }
 
+/** Its upload's id is in the state, so that the next run goes on where a killed one stopped. Undefined if the server has no such uploads. */
+async function sendResumably(session: Session, file: LocalFile, options: NewFiles, onBytes: (loaded: number) => void): Promise<FileRecord[] | undefined> {
+  const { baseline, collection, sheaf } = session
+  const label = JSON.stringify([file.hash, file.path, options.private])
+  const sending = collection.prepareUpload(sourceOf(session.root, file), { ...options, resumes: baseline.uploads?.[label] })
+  let saving: Promise<unknown> | undefined
+  const id = await sending
+    .send({
+      onBytes(loaded) {
+        onBytes(loaded)
+        if (baseline.uploads?.[label] === sending.id) return
+        baseline.uploads = { ...baseline.uploads, [label]: sending.id }
+        saving = session.save().catch(() => {})
+      },
+    })
+    .finally(() => saving)
+  delete baseline.uploads?.[label]
+  return id === undefined ? undefined : [await sheaf.files.get(id)]
+}
+
 /** Uploads them as temporary files, and adds each one's id to `ids`. */
-export async function upload(session: Session, files: LocalFile[], ids: Map<LocalFile, string>): Promise<void> {
+export async function upload(session: Session, files: LocalFile[], ids: Map<LocalFile, string>, arePrivate: boolean): Promise<void> {
+  const options: NewFiles = { temporary: true, private: arePrivate || undefined }
   const total = totalSize(files)
   let loaded = 0
 
@@ -58,16 +83,13 @@ export async function upload(session: Session, files: LocalFile[], ids: Map<Loca
       session.options.onProgress?.('Uploading', { loaded, total })
     }
     try {
-      const { results } = await session.sheaf.files.uploadMany(
-        group.map((file) => sourceOf(session.root, file)),
-        {
-          temporary: true,
-          private: session.options.private,
-          onProgress: (sent) => count(Math.round((size * sent.loaded) / sent.total)),
-        },
-      )
-      const records = results.map(({ file }) => file as FileRecord)
-      const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== hash)
+      const sendTogether = async (): Promise<FileRecord[]> => {
+        const sources = group.map((file) => sourceOf(session.root, file))
+        const onProgress = (sent: Progress): void => count(Math.round((size * sent.loaded) / sent.total))
+        return (await session.sheaf.files.uploadMany(sources, { ...options, onProgress })).results.map(({ file }) => file as FileRecord)
+      }
+      const records = (size > GROUP_BYTES && (await sendResumably(session, group[0] as LocalFile, options, count))) || (await sendTogether())
+      const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== bytesHashOf(hash))
       if (torn.length) throw changedWhileRead(torn)
       for (const [at, file] of group.entries()) ids.set(file, records[at]?.id as string)
     } catch (error) {
