@@ -1,6 +1,7 @@
 import type { Command } from 'commander'
 import { EXIT } from './exit.js'
 import { repeatable, versionOrTag, wholeNumber } from './options.js'
+import { addSyncCommands } from './sync-commands.js'
 
 /** Declares the commands that talk to a server, and gives each the options that they share. */
 export function addClientCommands(program: Command): void {
@@ -23,19 +24,7 @@ export function addClientCommands(program: Command): void {
       }
     }
 
-  const syncCommand = (usage: string, summary: string, side: string): Command =>
-    command(usage, summary)
-      .option('--dry-run', 'show what would change, and change nothing')
-      .option('--exclude <pattern>', 'leave these paths alone, as in .gitignore (repeatable)', repeatable)
-      .option('--delete', `delete from the ${side} what the other side no longer has`)
-      .option('--force', `overwrite what has changed in the ${side} since the last sync`)
-
-  syncCommand('push <dir> <collection>', 'make a folder one new version of a collection', 'collection')
-    .option('--private', 'make the new files private')
-    .action(action(async () => (await import('./sync.js')).pushCommand))
-  syncCommand('pull <collection> <dir>', 'bring one version of a collection into a folder', 'folder').action(
-    action(async () => (await import('./sync.js')).pullCommand),
-  )
+  addSyncCommands(command, (name) => action(async () => (await import('./sync.js'))[name]))
   command('ls [collection]', "list the collections, or one collection's links")
     .option('--prefix <path>', 'only links under this path')
     .option('--at <version>', 'as it was at this version', wholeNumber)

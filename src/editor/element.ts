@@ -32,6 +32,8 @@ export class SheafEditor extends FormControl {
   private listening: AbortController | undefined
   private following: AbortController | undefined
   private isLeaving = false
+  /** It began to load in this very turn, so with every key that has been set. */
+  private isFresh = false
   private readonly participant: Participant = {
     form: () => (this.matches(':disabled') ? null : this.form),
     isStaging: () => this.hasAttribute('stage'),
@@ -177,7 +179,7 @@ export class SheafEditor extends FormControl {
         .load(value)
         .then(() => this.follow())
     } else if (value !== undefined) void model.discard(value)
-    else if (hasNewKey && model.notice && !model.draft) void model.retryLoad().then(() => this.follow())
+    else if (hasNewKey && !model.draft && !this.isFresh) void model.retryLoad().then(() => this.follow())
     else if (model.draft) {
       model.setPaused(false)
       this.follow()
@@ -200,6 +202,10 @@ export class SheafEditor extends FormControl {
     })
     this.following?.abort()
     this.parts = { model, saver: new Saver(model) }
+    this.isFresh = true
+    queueMicrotask(() => {
+      this.isFresh = false
+    })
     return model
   }
 

@@ -80,7 +80,7 @@ export async function withState<T>(
     const baseline = state.baselines.get(target) ?? newBaseline()
     state.baselines.set(target, baseline)
     const [matches, ownName] = [matcherFor(root, options), `${relative(root, stateFolder).replaceAll(sep, '/')}/`]
-    const isExcluded: Matcher = (name) => name.startsWith(ownName) || matches(name)
+    const isExcluded: Matcher = (name) => (options.stateDir !== undefined && name.startsWith(ownName)) || matches(name)
     const isSettled = canSave ? await readClock(stateFolder) : () => false
     const scan = scanFolder(root, state, { ...options, isExcluded, isSettled })
     const inTurn = pLimit(1)
@@ -96,7 +96,10 @@ export async function withState<T>(
   }
 }
 
-export async function withSession<T>(opening: Opening & { folder: string }, work: (session: Session) => Promise<T>): Promise<T> {
+export async function withSession<T>(
+  opening: Opening & { folder: string },
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
   const { folder, options } = opening
   const exists = existsSync(folder)
   prefixOf(options)
@@ -104,7 +107,8 @@ export async function withSession<T>(opening: Opening & { folder: string }, work
   if (!options.dryRun) await mkdir(folder, { recursive: true })
   const root = exists || !options.dryRun ? await realpath(folder) : resolve(folder)
   const place = await openStateFolder(root, options)
-  if (place.stateFolder === root) throw new SyncError('refused', 'The state needs a folder of its own, not the one that is synced.')
+  if (place.stateFolder === root)
+    throw new SyncError('refused', 'The state needs a folder of its own, not the one that is synced.')
   // One state folder may serve several folders, and what one has lost the other has not deleted.
   return withState(opening, place, (url) => ({ root, target: options.stateDir ? `${url} ${root}` : url }), work)
 }

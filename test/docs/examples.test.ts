@@ -22,7 +22,7 @@ const examplesIn = (text) =>
 async function runExamples(t, text, env) {
   const strict = `set -eo pipefail
 curl() { command curl -sS --fail-with-body "$@"; }
-sheaf() { ${SHEAF.map((word) => `'${word}'`).join(' ')} "$@"; }
+sheaf() { if [[ $* == *--watch ]]; then local run=exec; fi; $run ${SHEAF.map((word) => `'${word}'`).join(' ')} "$@"; }
 `
   const script = strict + examplesIn(text).join('\n').replaceAll('http://127.0.0.1:3000', sheaf.url)
   const { code, stdout, stderr } = await run(['bash', '-c', script], { cwd, env })

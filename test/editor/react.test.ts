@@ -63,9 +63,9 @@ async function open(t, { isScripted, hasNewKeys, isRendered } = {}) {
 for (const [name, options] of Object.entries({
   'with one key': {},
   'with a new key for each request': { hasNewKeys: true },
-  'rendered on a server': { isRendered: true, todo: 'a key that is set during the first load is not tried' },
+  'rendered on a server': { isRendered: true },
 }))
-  t.test(`a form with its own validation, ${name}`, { skip: skipBrowser, todo: options.todo }, async (t) => {
+  t.test(`a form with its own validation, ${name}`, { skip: skipBrowser }, async (t) => {
     const { page, add, send, keys, uploads, collection, saved } = await open(t, options)
     await add([textFile('a.txt'), textFile('b.txt')])
     if (!options.isRendered) await page.getByText('React knows of edits.').waitFor()

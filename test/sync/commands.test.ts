@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { readdirSync } from 'node:fs'
+import { chmodSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
@@ -23,6 +23,25 @@ t.test('prints results, and exits with 3 on a conflict', async (t) => {
   t.match(JSON.parse(pushed.stdout), { version: 1, changes: { length: 1 } })
   t.match(await run([...SHEAF, 'push', second, id], { env }), { code: 3, stderr: /a: differs/ })
   t.match(await run([...SHEAF, 'pull', id, second], { env }), { code: 3, stdout: /conflict a: differs/ })
+})
+
+t.test('says in one line what it drops, and asks only on a terminal', async (t) => {
+  const { folder, id } = scene(t, app)
+  const root = await folder({ '.env': id, run: '' })
+  chmodSync(join(root, 'run'), 0o755)
+  mkdirSync(join(root, 'empty'))
+  for (let n = 0; n < 82; n++) symlinkSync('run', join(root, `link${n}`))
+  const command = [...SHEAF, 'push', root, id].map((word) => `'${word}'`).join(' ')
+  if (process.platform === 'linux') {
+    const asked = await run(['bash', '-c', 'echo n | script -qec "$0" /dev/null', command], { env })
+    t.match(asked, { code: 1, stdout: /"\.env".*Go on\?.*Stopped/s })
+  }
+  const { code, stdout, stderr } = await run([...SHEAF, 'push', root, id], { env })
+  t.strictSame([code, stdout.trim().split('\n').length], [0, 3])
+  t.match(
+    stderr,
+    /^sheaf: These would be public.*\nsheaf: Not synced: 82 symlinks, 1 empty folder, the executable bit of 1 file\. --archive keeps them\.\n$/,
+  )
 })
 
 t.test('a push killed at any moment leaves the old version or the new one', async (t) => {

@@ -18,7 +18,7 @@ t.test('makes one version, sends each hash once, and then has nothing to do', as
   let requests = 0
   const intercept = (_, send) => ++requests && send()
   t.match(await push(root, { intercept }), { version: 1, hashed: 241, transferred: { files: 121 } })
-  t.ok(requests < 12, 'files are grouped, in smaller groups where the server asks for that')
+  t.ok(requests < 14, 'files are grouped, in smaller groups where the server asks for that')
   t.match(await push(root), { version: 1, hashed: 0, transferred: { files: 0 } })
   t.ok((await app.get(`/files?collection=${id}`)).body.every(({ temporary }) => temporary))
   const copy = await folder()

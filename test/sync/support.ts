@@ -3,7 +3,9 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Sheaf } from '../../src/client/index.js'
 import { pull } from '../../src/sync/pull/pull.js'
+import { swap } from '../../src/sync/pull/swap.js'
 import { push } from '../../src/sync/push/push.js'
+import { status } from '../../src/sync/status.js'
 import { tempFolder } from '../support/process.js'
 
 export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex')
@@ -45,7 +47,9 @@ export function scene(t, app) {
       fetch: (url, init) => {
         const isCommit = init.method === 'PATCH' && !url.includes('dryRun')
         const isUpload = init.method === 'POST' && new URL(url).pathname === '/files'
-        return intercept({ url, isCommit, isUpload, isDownload: url.endsWith('/content') }, () => fetch(url, init))
+        return intercept({ url, init, isCommit, isUpload, isDownload: url.endsWith('/content') }, () =>
+          fetch(url, init),
+        )
       },
     })
   const collection = client().collection(id)
@@ -59,6 +63,8 @@ export function scene(t, app) {
     },
     push: (root, options = {}) => push(client(options), root, id, options),
     pull: (root, options = {}) => pull(client(options), id, root, options),
+    swap: (root, options = {}) => swap(client(options), id, root, options),
+    status: (root, options = {}) => status(client(options), root, id, options),
     async contents() {
       const files = {}
       for (const { name } of (await collection.read()).links)

@@ -47,6 +47,8 @@ export const differsFrom = (rows: Rows, saved: readonly Link[]): boolean =>
 /** What a draft holds. `before` are the rows that it was given, whose ids and attachments go on. */
 export function rowsOf(draft: Draft, before: Rows = []): Rows {
   const byFile = new Map(before.map((row) => [fileOf(row), row]))
+  // An upload may have finished since the draft was given its row.
+  for (const row of before) if (row.attachment) byFile.set(`part:${row.attachment.token}`, row)
   const ids = new Set(before.map(({ id }) => id))
   function rowOf({ id, name, meta, file, details, original, wasMoved }: Entry): Row {
     const known = byFile.get(file)

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
 import ignore, { type Ignore } from 'ignore'
-import { decodeText } from '../../common/decode.js'
+import { decodeStrictly, markedCharset } from '../../common/decode.js'
 import { nameKey } from '../../patch/names.js'
 import type { Matcher } from '../names.js'
 import { SyncError, type SyncOptions } from '../types.js'
@@ -16,13 +16,14 @@ const rulesOf = (patterns: string[]): Ignore =>
 function patternsIn(path: string): string[] {
   const bytes = readFileSync(path)
   try {
-    return decodeText(bytes).split(/\r\n?|\n/)
+    return decodeStrictly(bytes, markedCharset(bytes) ?? 'utf-8').split(/\r\n?|\n/)
   } catch {
     throw new SyncError('refused', `${path} is neither UTF-8 nor UTF-16, so its patterns cannot be read.`)
   }
 }
 
-const patternsIfThere = (path: string): string[] => (existsSync(path) && !statOf(path)?.isDirectory() ? patternsIn(path) : [])
+const patternsIfThere = (path: string): string[] =>
+  existsSync(path) && !statOf(path)?.isDirectory() ? patternsIn(path) : []
 
 /** True or false where the rules speak of the name. */
 type Verdict = (name: string) => boolean | undefined
@@ -87,4 +88,5 @@ export function matcherFor(root: string, options: Pick<SyncOptions, 'exclude' | 
 }
 
 /** With its "/", or '' for the top. */
-const parentOf = (name: string): string => name.slice(0, name.length < 2 ? 0 : name.lastIndexOf('/', name.length - 2) + 1)
+const parentOf = (name: string): string =>
+  name.slice(0, name.length < 2 ? 0 : name.lastIndexOf('/', name.length - 2) + 1)

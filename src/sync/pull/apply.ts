@@ -1,4 +1,13 @@
-import { type BigIntStats, chmodSync, lutimesSync, mkdirSync, readdirSync, readlinkSync, renameSync, rmdirSync, unlinkSync } from 'node:fs'
+import {
+  type BigIntStats,
+  chmodSync,
+  lutimesSync,
+  mkdirSync,
+  readdirSync,
+  readlinkSync,
+  renameSync,
+  unlinkSync,
+} from 'node:fs'
 import { join } from 'node:path'
 import { nameKey } from '../../patch/names.js'
 import { FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
@@ -46,7 +55,11 @@ class Applier {
     }
     const present = statOf(path)
     const isOurs = present?.isFile() || (options.archive && present?.isSymbolicLink())
-    if (isOurs ? !(options.force && step.from !== step.to) && !this.isUnedited(step, present as BigIntStats) : present && !(present.isDirectory() && removeEmptyTree(path)))
+    if (
+      isOurs
+        ? !(options.force && step.from !== step.to) && !this.isUnedited(step, present as BigIntStats)
+        : present && !(present.isDirectory() && removeEmptyTree(path))
+    )
       return false
 
     state.cache.delete(step.path)
@@ -78,13 +91,15 @@ class Applier {
     renameSync(staged, path)
     // The rename has just set ctime, but any edit from here on would move the older mtime.
     const placed = statOf(path)
-    if (isFile && placed?.mtimeNs === mtimeNs && this.isSettled(placed, mtimeNs)) state.cache.set(step.path, [stampOf(placed), link.hash])
+    if (isFile && placed?.mtimeNs === mtimeNs && this.isSettled(placed, mtimeNs))
+      state.cache.set(step.path, [stampOf(placed), link.hash])
   }
 
   /** Removes the folders that a deletion has emptied, up to one that the collection keeps. */
   private prune({ path }: Step): void {
     const { root, options } = this.session
-    const isKept = (folder: string): boolean => Boolean(options.archive) && this.links.has(nameKey(`${folder}/${FOLDER_MARK}`))
+    const isKept = (folder: string): boolean =>
+      Boolean(options.archive) && this.links.has(nameKey(`${folder}/${FOLDER_MARK}`))
     parentsOf(path)
       .reverse()
       .every((folder) => !isKept(folder) && removeIfEmpty(join(root, folder)))
@@ -92,7 +107,12 @@ class Applier {
 }
 
 /** Changes the folder under a journal. Returns the steps that it left out, each with the reason. */
-export async function apply(session: Session, steps: Step[], links: Map<string, RemoteFile>, stagingFolders: Iterable<string>): Promise<Map<Step, string>> {
+export async function apply(
+  session: Session,
+  steps: Step[],
+  links: Map<string, RemoteFile>,
+  stagingFolders: Iterable<string>,
+): Promise<Map<Step, string>> {
   const { state, baseline, root, target, options } = session
   const applier = new Applier(session, links, await readClock(session.stateFolder))
   for (const folder of stagingFolders) await flushFolder(folder)
@@ -103,7 +123,8 @@ export async function apply(session: Session, steps: Step[], links: Map<string, 
   const leftOut = new Map<Step, string>()
   for (const step of steps)
     try {
-      if (applier.take(step)) record(baseline, [outcomeOf(session, step.key, step.to ? links.get(step.key) : undefined)])
+      if (applier.take(step))
+        record(baseline, [outcomeOf(session, step.key, step.to ? links.get(step.key) : undefined)])
       else leftOut.set(step, CHANGED)
     } catch (error) {
       if (!codeOf(error)) throw error
