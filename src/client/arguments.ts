@@ -13,7 +13,9 @@ export function checkedText(value: string, what: string): string {
 }
 
 /** One segment of a path. URLs resolve "", "." and ".." away, which would turn the request into another one. */
-export function segment(text: string, what = 'An id'): string {
+export function segment(given: string, what = 'An id'): string {
+  // A record's own id is often a number.
+  const text = Number.isFinite(given) || typeof given === 'bigint' ? String(given) : given
   if (/^\.{0,2}$/.test(checkedText(text, what))) throw new TypeError(`${what} cannot be ${JSON.stringify(text)}.`)
   return encodeURIComponent(text)
 }

@@ -7,6 +7,7 @@ import * as patches from './patches.js'
 import { thumbnails } from './pictures.js'
 import { printHeading, report, timing } from './report.js'
 import { startServers } from './servers.js'
+import { sync, syncScale } from './sync.js'
 import { median, smallFiles } from './workload.js'
 
 async function start({ restart }) {
@@ -16,7 +17,20 @@ async function start({ restart }) {
 }
 
 const { floor, size, index, merge, operations, inserts, clients } = patches
-const SCENARIOS = { floor, size, index, merge, operations, inserts, clients, ...bytes, thumbnails, start }
+const SCENARIOS = {
+  floor,
+  size,
+  index,
+  merge,
+  operations,
+  inserts,
+  clients,
+  ...bytes,
+  thumbnails,
+  sync,
+  syncScale,
+  start,
+}
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SCENARIOS)
 if (chosen.some((name) => !Object.hasOwn(SCENARIOS, name)))
   throw new Error(`Choose from: ${Object.keys(SCENARIOS).join(', ')}.`)

@@ -7,7 +7,7 @@ import { Readable } from 'node:stream'
 import { fileURLToPath } from 'node:url'
 import { findEmbedded } from '../../src/db/embedded.js'
 
-const KEY = 'benchmark-key'
+export const KEY = 'benchmark-key'
 const path = (relative) => fileURLToPath(new URL(relative, import.meta.url))
 
 /** node:http, since fetch would add more to each time than the server does. `ms` ends with the answer's last byte. */
@@ -52,6 +52,8 @@ async function start(args, env) {
   const megabytes = (field) =>
     Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) * 1.024e-3
   return {
+    url,
+    pid: child.pid,
     send: sender(url),
     stop: () => child.kill() && exited,
     peakMemory: () => megabytes('VmHWM'),

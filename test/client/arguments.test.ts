@@ -98,7 +98,7 @@ t.test('an id that is not a string is a TypeError that names it', async (t) => {
     ["A link's name", (name) => trip.upload(name, 'text')],
   ]
   for (const [what, call] of calls)
-    for (const id of [undefined, null, 7, { id: 'a' }])
+    for (const id of [undefined, null, Number.NaN, { id: 'a' }])
       await t.rejects(async () => call(id), { name: 'TypeError', message: `${what} must be a string, not ` })
   t.throws(() => trip.identify(undefined), new TypeError('A version must be a whole number, not undefined.'))
   t.throws(() => sheaf.batches.result('b', '../..'), new TypeError('An index must be a whole number, not a string.'))

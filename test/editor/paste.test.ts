@@ -30,6 +30,7 @@ t.test('lines go to the files that they name, wherever they are pasted', async (
     'Photo\tCaption\nb\tTwo\na\tOne',
     'File;Caption\nb.jpg;Two\na.jpg;One',
     'b.jpg;Two\na.jpg;One',
+    'sep=;\r\nb.jpg;Two\na.jpg;One',
     'name,caption\nb.jpg,"Two"\na.jpg,One',
     'C:\\Photos\\b.jpg\tTwo\n/home/x/a.jpg\tOne',
   ])

@@ -2,7 +2,7 @@ import { dsvFormat } from 'd3-dsv'
 
 /** Undefined if the text has no more than one cell. */
 export function parseCells(text: string, separator: string): string[][] | undefined {
-  const trimmed = text.replace(/^\uFEFF/, '').replace(/[\r\n]+$/, '')
+  const trimmed = text.replace(/^\uFEFF?(sep=.\r?\n)?/, '').replace(/[\r\n]+$/, '')
   if (!trimmed.includes(separator) && !/[\r\n]/.test(trimmed)) return undefined
   const edge = `[${separator}\\r\\n]`
   // Spreadsheets quote a cell that holds a line break, but some leave a cell that merely starts with a quote as it is.
