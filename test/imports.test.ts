@@ -2,7 +2,19 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import t from 'tap'
 
-const SERVER = ['common', 'patch', 'db', 'storage', 'keys', 'files', 'batches', 'collections', 'http', 'server']
+const SERVER = [
+  'common',
+  'patch',
+  'db',
+  'storage',
+  'webhooks',
+  'keys',
+  'files',
+  'batches',
+  'collections',
+  'http',
+  'server',
+]
 const PORTABLE = ['common', 'patch', 'client']
 const MAY_IMPORT = {
   ...Object.fromEntries(SERVER.map((folder, index) => [folder, SERVER.slice(0, index + 1)])),

@@ -8,6 +8,7 @@ import { batches, jobs } from '../db/schema.js'
 import { rowBytes } from '../db/tally.js'
 import { passClaim, releaseClaim } from '../files/claims.js'
 import { refundJob } from '../keys/quota.js'
+import { announcing, queueEvents } from '../webhooks/events.js'
 import { type Batch, type Result, UNFINISHED } from './batch.js'
 import { saveBatch } from './store.js'
 
@@ -45,8 +46,15 @@ export async function takeJob(
   return job
 }
 
+/** Its batch must have ended. */
 export async function dropJob(tx: Tx, job: Job): Promise<void> {
-  await tx.orm.delete(jobs).where(eq(jobs.seq, job.seq))
+  const ended = tx.sql`
+    select ${batches.id}, ${batches.collections}, json_build_object('batch', ${batches.id}, 'status', ${batches.status},
+      'errors', ${batches.summary} -> 'errors', 'collections', ${batches.collections})
+    from ${batches} where ${batches.id} = ${job.batch}`
+  const removal = tx.sql`
+    with dropped as (delete from ${jobs} where ${jobs.seq} = ${job.seq}) ${queueEvents(tx, 'batch.completed', ended)}`
+  await announcing(tx, removal)
   await releaseClaim(tx, job.batch)
   await refundJob(tx, job.batch)
 }

@@ -1,4 +1,5 @@
 import { and, asc, eq, getTableColumns, gt, inArray, placeholder, type SQL, sql } from 'drizzle-orm'
+import { newId } from '../common/ids.js'
 import { fitsInBytes, isStorable, type Json, type JsonObject } from '../common/json.js'
 import { measureJson } from '../common/json-cost.js'
 import { mapPaced } from '../common/pace.js'
@@ -13,6 +14,7 @@ import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
 import { checkRules } from '../patch/rules/check.js'
+import { announcing, queueCollectionEvent } from '../webhooks/events.js'
 import { bytesOfLinks } from './read/stored-link.js'
 import { dropStagedEdits } from './staging/removal.js'
 import { dropTags } from './tags/removal.js'
@@ -175,16 +177,14 @@ export async function createCollection(
     .returning()
   if (!created) return undefined
   tx.tally.add('lasting', () => bytesOf(fields) + rowBytes(id, id))
-  await tx.orm.insert(versions).values({
-    collection: created.pk,
-    version: created.version,
-    createdAt: sql`now()`,
-    keyName: caller.name,
-    changes: { added: 0, updated: 0, removed: 0, moved: 0 },
-    renamed: 0,
-    rowsOut: '[]',
-    rowsIn: '[]',
-  })
+  const changes = JSON.stringify({ added: 0, updated: 0, removed: 0, moved: 0 })
+  const event = { collection: id, version: created.version }
+  const firstVersion = tx.sql`
+    with recorded as (
+      insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'changes', 'renamed', 'rowsOut', 'rowsIn')}
+      values (${created.pk}, ${created.version}, now(), ${caller.name}, ${changes}::text::json, 0, '[]', '[]'))
+    ${queueCollectionEvent(tx, 'collection.created', newId(), event)}`
+  await announcing(tx, firstVersion)
   return created
 }
 
@@ -227,18 +227,21 @@ export async function deleteCollection(tx: Tx, { pk, id }: Pick<Head, 'pk' | 'id
   }
   await dropStagedEdits(tx, eq(stagedEdits.collection, pk))
   await dropTags(tx, pk)
-  await tx.sql`
+  const deletion = tx.sql`
     with dropped as (delete from ${links} where ${links.collection} = ${pk} returning ${links.file}),
       released as (insert into ${into(releases, 'file')} select distinct dropped.${links.file} from dropped),
       forgotten as (delete from ${versions} where ${versions.collection} = ${pk}),
       unknown as (delete from ${lineage} where ${lineage.collection} = ${pk}),
       lost as (
         update ${keys} set ${bare(keys.collections)} = array_remove(${keys.collections}, ${id})
-        where ${keys.collections} @> array[${id}::text])
-    update ${collections} set ${bare(collections.deleted)} = true, ${bare(collections.name)} = '',
-      ${bare(collections.meta)} = '{}', ${bare(collections.count)} = 0, ${bare(collections.size)} = 0,
-      ${bare(collections.rules)} = null, ${bare(collections.temporary)} = false
-    where ${collections.pk} = ${pk}`
+        where ${keys.collections} @> array[${id}::text]),
+      emptied as (
+        update ${collections} set ${bare(collections.deleted)} = true, ${bare(collections.name)} = '',
+          ${bare(collections.meta)} = '{}', ${bare(collections.count)} = 0, ${bare(collections.size)} = 0,
+          ${bare(collections.rules)} = null, ${bare(collections.temporary)} = false
+        where ${collections.pk} = ${pk})
+    ${queueCollectionEvent(tx, 'collection.deleted', newId(), { collection: id })}`
+  await announcing(tx, deletion)
 }
 
 const CREATION_LOCKS = 0x5eaf_0002

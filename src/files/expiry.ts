@@ -1,7 +1,8 @@
 import { and, eq, gt, sql } from 'drizzle-orm'
-import type { Db } from '../db/connection.js'
+import type { Database, Db } from '../db/connection.js'
 import { inChunks } from '../db/in-chunks.js'
 import { files } from '../db/schema.js'
+import { DELIVERIES_TOPIC, queueFileEvents } from '../webhooks/events.js'
 import { newClaims } from './claims.js'
 import { type FileRecord, fileNotFound } from './records.js'
 
@@ -24,14 +25,16 @@ export async function countDownload({ orm }: Db, file: FileRecord): Promise<File
 }
 
 /** A file that expires has no links, so no collection changes. */
-export async function deleteExpiredFiles(db: Db): Promise<void> {
-  await inChunks(
-    (size) => db.sql`
-      with expired as (
+export function deleteExpiredFiles(db: Database): Promise<void> {
+  return inChunks(async (size) => {
+    const expired = await db.sql`
+      with affected as (
         delete from ${files} where ${files.id} = any(array(
           select ${files.id} from ${files} where ${files.expiresAt} <= now() limit ${size} for update skip locked))
-        returning ${files.sha256}
-      )
-      insert into ${newClaims} select '', expired.${files.sha256}, '-infinity' from expired`,
-  )
+        returning *
+      ), queued as (${queueFileEvents(db, 'file.deleted')})
+      insert into ${newClaims} select '', affected.${files.sha256}, '-infinity' from affected`
+    if (expired.count) db.announcements.publish(DELIVERIES_TOPIC)
+    return expired
+  })
 }

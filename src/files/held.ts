@@ -1,6 +1,8 @@
 import { sql } from 'drizzle-orm'
 import type { Tx } from '../db/connection.js'
+import { bare } from '../db/raw.js'
 import { files } from '../db/schema.js'
+import { DELIVERIES_TOPIC, queueFileEvents } from '../webhooks/events.js'
 import { type FileOptions, type FileRecord, inTheEnd, recordFields } from './records.js'
 
 // The bytes of a staged edit, and a stage key's uploads, are held back: nobody has accepted them yet. Such a file is
@@ -23,16 +25,21 @@ export function madePrivate(options: FileOptions): FileOptions {
   return { ...options, private: true, asked: options.asked && { ...options.asked, private: true } }
 }
 
+const wholeRecord = sql.join(
+  Object.entries(recordFields).map(([key, field]) => sql`${field} as ${sql.raw(`"${key}"`)}`),
+  sql`, `,
+)
+
 /** Gives held files to the key whose commit links them. Another commit may have been first, and asked for less. */
-export function adoptFiles({ orm }: Tx, ids: string[], owner: string, isPrivate: boolean): Promise<FileRecord[]> {
-  return orm
-    .update(files)
-    .set({
-      owner: sql`case when ${files.asked} is null then ${files.owner} else ${owner} end`,
-      private: sql`${inTheEnd('private')} or ${isPrivate}`,
-      temporary: inTheEnd('temporary'),
-      asked: null,
-    })
-    .where(sql`${files.id} = any(${sql.param(ids)}::text[])`)
-    .returning(recordFields)
+export async function adoptFiles(tx: Tx, ids: string[], owner: string, isPrivate: boolean): Promise<FileRecord[]> {
+  const rows = await tx.sql<(FileRecord & { isQueued: boolean })[]>`
+    with affected as (
+      update ${files} set ${bare(files.owner)} = case when ${files.asked} is null then ${files.owner} else ${owner} end,
+        ${bare(files.private)} = ${inTheEnd('private')} or ${isPrivate}, ${bare(files.temporary)} = ${inTheEnd('temporary')},
+        ${bare(files.asked)} = null
+      where ${files.id} = any(${ids}::text[]) returning *
+    ), queued as (${queueFileEvents(tx, 'file.created')} returning 1)
+    select ${wholeRecord}, exists (select from queued) as "isQueued" from affected as ${files}`
+  if (rows[0]?.isQueued) tx.topics.add(DELIVERIES_TOPIC)
+  return rows.map(({ isQueued: _, ...record }) => record)
 }

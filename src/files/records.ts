@@ -9,6 +9,7 @@ import { isTagged } from '../db/tagged.js'
 import { ROW_BYTES, rowBytes } from '../db/tally.js'
 import { seesCollection, seesFile, type Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
+import { announcing, queueFileEvents } from '../webhooks/events.js'
 import type { Upload } from './intake.js'
 
 /** What it takes to write a file's URLs. */
@@ -118,8 +119,8 @@ export async function insertFiles(tx: Tx, records: readonly FileRecord[], areSta
   if (!records.length) return
   const json = await stringifyPaced(records)
   tx.tally.add('lasting', () => fileRowBytes(records))
-  tx.send(tx.sql`
-    with made as (
+  const statement = tx.sql`
+    with affected as (
       insert into ${newFiles}
       select * from json_to_recordset(${json}::text::json) as given(
         "id" text, "name" text, "type" text, "size" bigint, "sha256" text, "owner" text, "private" boolean,
@@ -127,9 +128,13 @@ export async function insertFiles(tx: Tx, records: readonly FileRecord[], areSta
       on conflict (${bare(files.id)}) do update
         set ${bare(files.private)} = ${areBothHeld} or ${endPrivate}, ${bare(files.temporary)} = ${areBothHeld} or ${endTemporary},
           ${bare(files.asked)} = case when ${areBothHeld} then json_build_object('private', ${endPrivate}, 'temporary', ${endTemporary}) end
-      returning ${files.id}, ${files.temporary}
+      returning *
+    ), released as (
+      insert into ${into(releases, 'file', 'fromLink')}
+      select affected.${files.id}, false from affected where affected.${files.temporary} and not ${areStaged}
     )
-    insert into ${into(releases, 'file', 'fromLink')} select made.${files.id}, false from made where made.${files.temporary} and not ${areStaged}`)
+    ${queueFileEvents(tx, 'file.created')}`
+  tx.send(announcing(tx, statement))
 }
 
 const fileById = preparedForCallers((orm, viewer) =>

@@ -3,6 +3,7 @@ import { inChunks } from '../db/in-chunks.js'
 import { fields } from '../db/raw.js'
 import { files, links, releases, stagedFiles } from '../db/schema.js'
 import { isTagged } from '../db/tagged.js'
+import { DELIVERIES_TOPIC, queueFileEvents } from '../webhooks/events.js'
 import { reportSpareBytes } from './claims.js'
 
 /**
@@ -30,12 +31,16 @@ export function collectTemporaryFiles(
       // Locked first, so that the next statement sees any patch that was linking one of them.
       await sql`select from ${files} where ${isCandidate} order by ${files.id} for update`
       const collected = await sql<{ sha256: string }[]>`
-        delete from ${files} where ${isCandidate}
-          and not exists (select from ${links} where ${links.file} = ${files.id})
-          and not ${isTagged(files.id)}
-          and not exists (select from ${stagedFiles} where ${stagedFiles.file} = ${files.id})
-          and not exists (select from ${releases} where ${releases.file} = ${files.id} and not ${isDue})
-        returning ${fields(files, 'sha256')}`
+        with affected as (
+          delete from ${files} where ${isCandidate}
+            and not exists (select from ${links} where ${links.file} = ${files.id})
+            and not ${isTagged(files.id)}
+            and not exists (select from ${stagedFiles} where ${stagedFiles.file} = ${files.id})
+            and not exists (select from ${releases} where ${releases.file} = ${files.id} and not ${isDue})
+          returning *
+        ), queued as (${queueFileEvents(tx, 'file.deleted')})
+        select affected.${files.sha256} from affected`
+      if (collected.length) tx.topics.add(DELIVERIES_TOPIC)
       await reportSpareBytes(
         tx,
         collected.map(({ sha256 }) => sha256),

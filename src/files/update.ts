@@ -1,10 +1,12 @@
-import { eq, sql } from 'drizzle-orm'
+import { sql } from 'drizzle-orm'
 import { Problem, quote } from '../common/problems.js'
 import type { Tx } from '../db/connection.js'
+import { bare } from '../db/raw.js'
 import { collections, files, releases } from '../db/schema.js'
 import { ROW_BYTES } from '../db/tally.js'
 import { fileChangeRefusal } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
+import { announcing, queueFileEvents } from '../webhooks/events.js'
 import { checkFileName } from './describe.js'
 import { linksTo, lockFilesForChange, tagsOn } from './lookup.js'
 import { type FileRecord, fileNotFound, getFile } from './records.js'
@@ -56,11 +58,19 @@ export async function updateFile(
   if (changes.temporary) tx.tally.add('history', () => ROW_BYTES)
   if (changes.private === false) await refusePublic(tx, linkedIn)
   // Whoever may change a file that is held back has the say on it, as a commit would.
-  const released = file.asked && (changes.private ?? changes.temporary) !== undefined && { asked: null }
+  const isReleased = Boolean(file.asked) && (changes.private ?? changes.temporary) !== undefined
   if (changes.temporary) await tx.orm.insert(releases).values({ file: id, fromLink: false })
-  await tx.orm
-    .update(files)
-    .set({ name: file.name, ...released, ...changes })
-    .where(eq(files.id, id))
+  const update = tx.sql`
+    with changed as (
+      update ${files} set ${bare(files.name)} = ${changes.name ?? file.name},
+        ${bare(files.private)} = coalesce(${changes.private ?? null}, ${files.private}),
+        ${bare(files.temporary)} = coalesce(${changes.temporary ?? null}, ${files.temporary}),
+        ${bare(files.expiresAt)} = case when ${changes.expiresAt === undefined} then ${files.expiresAt}
+          else ${changes.expiresAt?.toISOString() ?? null}::text::timestamptz end,
+        ${bare(files.asked)} = case when not ${isReleased} then ${files.asked} end
+      where ${files.id} = ${id} returning *
+    ), affected as (select * from changed where ${isReleased})
+    ${queueFileEvents(tx, 'file.created')}`
+  await announcing(tx, update)
   return getFile(tx, caller, id)
 }

@@ -7,6 +7,7 @@ import { reportSpareBytes } from '../../files/claims.js'
 import { type FileLink, linksTo, lockFilesForChange, tagsOn } from '../../files/lookup.js'
 import { fileNotFound, fileRowBytes } from '../../files/records.js'
 import { fileChangeRefusal, seesCollection } from '../../keys/access.js'
+import { announcing, queueFileEvents } from '../../webhooks/events.js'
 import { lockCollections } from '../records.js'
 import { commit } from './commit.js'
 import { unlinkEdit } from './edit.js'
@@ -68,7 +69,10 @@ export async function deleteFiles(context: WriteContext, ids: string[], mode: De
       ...unlinkEdit(linksByCollection.get(head.id)?.map(({ name }) => name) ?? []),
       isDeletion: true,
     })
-  await tx.sql`delete from ${files} where ${files.id} = any(${ids}::text[])`
+  const deletion = tx.sql`
+    with affected as (delete from ${files} where ${files.id} = any(${ids}::text[]) returning *)
+    ${queueFileEvents(tx, 'file.deleted')}`
+  await announcing(tx, deletion)
   tx.tally.add('lasting', () => -fileRowBytes(found))
   await reportSpareBytes(tx, [...new Set(found.map(({ sha256 }) => sha256))])
 }

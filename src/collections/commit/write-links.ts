@@ -6,6 +6,7 @@ import { collections, links, releases, versions } from '../../db/schema.js'
 import { ROW_BYTES, rowBytes } from '../../db/tally.js'
 import type { NetChange } from '../../patch/diff/net-change.js'
 import type { Link } from '../../patch/link.js'
+import { announcing, queueCollectionEvent } from '../../webhooks/events.js'
 import { packDelta } from '../history/deltas.js'
 import { collectionTopic, type Head } from '../records.js'
 
@@ -81,18 +82,20 @@ async function renamesIn({ removed, written, counts }: NetChange): Promise<numbe
 }
 
 export async function recordVersion(
-  { sql, send, topics, tally }: Tx,
+  tx: Tx,
   head: Head,
   change: NetChange,
   { keyName, batch, growth }: { keyName: string; batch: string; growth: number },
 ): Promise<void> {
+  const { sql, send, topics, tally } = tx
   const version = head.version + 1
   const { counts } = change
   topics.add(collectionTopic(head))
   const { rowsOut, rowsIn } = await packDelta(change, version)
   const renamed = await renamesIn(change)
   tally.add('history', () => rowBytes(rowsOut, rowsIn) + (filesOut(change).length * ROW_BYTES) / 2)
-  send(sql`
+  const event = { collection: head.id, version, changes: counts, batch }
+  const statement = sql`
     with advanced as (
       update ${collections} set ${bare(collections.version)} = ${version},
         ${bare(collections.count)} = ${collections.count} + ${counts.added - counts.removed},
@@ -101,9 +104,12 @@ export async function recordVersion(
     ), replaced as (
       update ${versions} set ${bare(versions.replacedAt)} = clock_timestamp()
       where ${versions.collection} = ${head.pk} and ${versions.version} = ${head.version}
+    ), recorded as (
+      insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'renamed', 'rowsOut', 'rowsIn')}
+      select ${head.pk}, ${version}, advanced.at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
+        ${renamed}, ${rowsOut}, ${rowsIn}
+      from advanced
     )
-    insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'renamed', 'rowsOut', 'rowsIn')}
-    select ${head.pk}, ${version}, advanced.at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
-      ${renamed}, ${rowsOut}, ${rowsIn}
-    from advanced`)
+    ${queueCollectionEvent(tx, 'collection.changed', batch, event)}`
+  send(announcing(tx, statement))
 }
