@@ -5,6 +5,7 @@ import { checkedLevel, ledger, migrate, migrateTo } from '../db/migrate.js'
 import { adopt, anothersStorage } from '../storage/pairing.js'
 import { placeOf, readRecord, replaceRecord } from '../storage/pairing-record.js'
 import type { Storage } from '../storage/storage.js'
+import { disableRestoredWebhooks } from '../webhooks/store.js'
 import { BackupFolder, BLOB_LIST, blobFile, type Listing, type Manifest, tableFile } from './backup-folder.js'
 import { copyIn, prepareForCopy } from './copy.js'
 import { type Table, tablesAt } from './levels.js'
@@ -14,6 +15,10 @@ export interface Backup {
   folder: BackupFolder
   manifest: Manifest
   tables: { table: Table; listing: Listing }[]
+}
+
+interface Restored {
+  disabledWebhooks: number
 }
 
 class Rehearsed extends Error {}
@@ -105,7 +110,7 @@ async function restoreBlob(storage: Storage, folder: BackupFolder, sha256: strin
   }
 }
 
-function restoreRows(database: Database, { folder, manifest, tables }: Backup): Promise<void> {
+function restoreRows(database: Database, { folder, manifest, tables }: Backup): Promise<Restored> {
   return database.transaction(async (tx) => {
     await prepareForCopy(tx)
     const own = await readRecord(tx)
@@ -115,6 +120,7 @@ function restoreRows(database: Database, { folder, manifest, tables }: Backup): 
     await migrateWithin(database, tx)
     // The stamp in the backup is that of the storage that it came from.
     if (own) await replaceRecord(tx, await readRecord(tx), { ...own, place: await placeOf(tx) })
+    return { disabledWebhooks: await disableRestoredWebhooks(tx) }
   })
 }
 
@@ -132,7 +138,7 @@ export async function restore(
   storage: Storage,
   backup: Backup,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<Restored> {
   const { folder } = backup
   await refuseData(database)
   await refuseRunningService(database)
@@ -146,7 +152,7 @@ export async function restore(
   await storage.prepare()
   try {
     await inParallel(folder.hashes(), signal, (sha256) => restoreBlob(storage, folder, sha256))
-    await restoreRows(database, backup)
+    return await restoreRows(database, backup)
   } catch (error) {
     if (wasEmpty) await takeBackBlobs(database, storage, folder).catch(() => {})
     throw error

@@ -28,7 +28,7 @@ export function restoreCommand(given: string, options: Output): Promise<void> {
   const folder = resolve(given)
   return operate(async (settings, signal) => {
     const backup = await openBackup(folder, signal)
-    await withDatabase(
+    const { disabledWebhooks } = await withDatabase(
       settings,
       async (database) => restore(database, await storageOf(settings, { create: true }), backup, signal),
       { create: true },
@@ -37,6 +37,11 @@ export function restoreCommand(given: string, options: Output): Promise<void> {
     const adminKey = settings.adminKey
       ? 'the one in SHEAF_ADMIN_KEY'
       : `${join(settings.dataDir, 'admin-key')}, which "sheaf serve" generates if it is missing`
-    print(options, json, [`Restored ${text}.`, `A backup holds no admin key. Here it is ${adminKey}.`])
+    const lines = [`Restored ${text}.`, `A backup holds no admin key. Here it is ${adminKey}.`]
+    if (disabledWebhooks)
+      lines.push(
+        `Disabled ${counted(disabledWebhooks, 'webhook')}. To enable one, PATCH /webhooks/<id> with {"enabled": true}.`,
+      )
+    print(options, { ...json, disabledWebhooks }, lines)
   })
 }

@@ -6,6 +6,7 @@ import { Keys } from './keys.js'
 import { List } from './list.js'
 import { type RequestOptions, type SheafOptions, Transport, type WriteOptions } from './transport.js'
 import type { Collection, CollectionInput } from './types.js'
+import { Webhooks } from './webhooks.js'
 
 export class Collections {
   constructor(private readonly transport: Transport) {}
@@ -27,6 +28,7 @@ export class Sheaf {
   readonly batches: Batches
   readonly keys: Keys
   readonly forms: Forms
+  readonly webhooks: Webhooks
   private readonly transport: Transport
 
   constructor(options: SheafOptions) {
@@ -37,6 +39,7 @@ export class Sheaf {
     this.batches = new Batches(this.transport)
     this.keys = new Keys(this.transport)
     this.forms = new Forms(this.transport)
+    this.webhooks = new Webhooks(this.transport)
   }
 
   collection(id: string): CollectionHandle {

@@ -34,6 +34,15 @@ export type {
   StagedListQueryJson as StagedQuery,
 } from '../http/schemas/staged.js'
 export type { TagJson as Tag } from '../http/schemas/tag.js'
+export type {
+  DeliveryJson as Delivery,
+  DeliveryQueryJson as DeliveryQuery,
+  NewWebhookJson as NewWebhook,
+  WebhookChangesJson as WebhookChanges,
+  WebhookEventJson as WebhookEvent,
+  WebhookInputJson as WebhookInput,
+  WebhookJson as Webhook,
+} from '../http/schemas/webhook.js'
 export type { PlainOperation } from '../patch/diff/values.js'
 export type { Rules } from '../patch/rules/rules.js'
 

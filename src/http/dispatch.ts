@@ -96,7 +96,9 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
       await intake.settle(tx)
       return answer
     }
-    return await database.memory.patiently(() => database.transaction(save, { lock: lockOf(route, opening) }))
+    const answer = await database.memory.patiently(() => database.transaction(save, { lock: lockOf(route, opening) }))
+    await route.afterCommit?.(call)
+    return answer
   } finally {
     await intake.close()
   }

@@ -114,6 +114,8 @@ type Handlers<Params, Query, Body> =
       write(call: WriteCall<Params, Query, Body>): Promise<Answer>
       /** Does the work that needs no transaction, so that it holds no writer's connection. */
       prepare?(call: Call<Params, Query, Body>): Promise<unknown>
+      /** What the answer must still wait for. */
+      afterCommit?(call: Call<Params, Query, Body>): Promise<unknown>
       /** Refuses what is bound to fail before the client has sent its files. */
       beforeUpload?(call: Call<Params, Query, undefined>): Promise<unknown>
     }

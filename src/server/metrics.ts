@@ -2,6 +2,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import { countJobs } from '../batches/jobs.js'
 import type { MemoryPool } from '../common/memory.js'
 import type { Database } from '../db/connection.js'
+import { countPending } from '../webhooks/queue.js'
 
 /** One instance's Prometheus metrics. No label holds an id, so their number stays small. */
 export function createMetrics(database: Database, memory: MemoryPool) {
@@ -15,6 +16,14 @@ export function createMetrics(database: Database, memory: MemoryPool) {
     async collect() {
       // The other metrics matter most when the database is away.
       this.set(await countJobs(database).catch(() => Number.NaN))
+    },
+  })
+  new Gauge({
+    name: 'sheaf_webhook_deliveries_pending',
+    help: 'Events that enabled webhooks have yet to receive, on all instances.',
+    registers,
+    async collect() {
+      this.set(await countPending(database).catch(() => Number.NaN))
     },
   })
   new Gauge({
@@ -37,6 +46,12 @@ export function createMetrics(database: Database, memory: MemoryPool) {
     receivedBytes: new Counter({
       name: 'sheaf_uploaded_bytes_total',
       help: 'Bytes of files received in full.',
+      registers,
+    }),
+    webhookAttempts: new Counter({
+      name: 'sheaf_webhook_attempts_total',
+      help: 'Attempts to deliver an event.',
+      labelNames: ['outcome'],
       registers,
     }),
     backgroundFailures: new Counter({

@@ -17,6 +17,8 @@ import { Signer } from '../keys/signer.js'
 import { guarded } from '../storage/guarded.js'
 import { openStorage } from '../storage/open.js'
 import { pair, requireUnused } from '../storage/pairing.js'
+import { Courier } from '../webhooks/courier.js'
+import { type Attempt, isAccepted } from '../webhooks/send.js'
 import { createMetrics } from './metrics.js'
 import { readinessCheck } from './readiness.js'
 import type { Resources } from './resources.js'
@@ -95,6 +97,10 @@ export async function startService(settings: Settings): Promise<Service> {
       app.log.error({ err: withoutQuery(error) }, `${what} failed`)
     }
     const sweeper = repeat(routineSweep(resources), settings.sweepSeconds * 1000, reporting('clean-up'))
+    const countAttempt = (attempt: Attempt): void =>
+      resources.metrics.webhookAttempts.inc({ outcome: isAccepted(attempt) ? 'delivered' : 'failed' })
+    const courier = new Courier(database, settings, countAttempt, reporting('webhooks'))
+    closers.push(() => courier.stop())
     closers.push(sweeper.stop, startBatchWorkers(resources, reporting('batch')), () => app.close())
     await app.listen({ port: settings.port, host: settings.host })
     return {

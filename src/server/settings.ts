@@ -127,6 +127,17 @@ export function readSettings(env: Environment) {
       pixels: integer('SHEAF_MAX_IMAGE_PIXELS', 100_000_000),
       sourceBytes: integer('SHEAF_MAX_IMAGE_BYTES', 128 * MiB, 1, 2 * GiB),
     },
+    webhooks: {
+      allowPrivate: flag('SHEAF_WEBHOOK_ALLOW_PRIVATE'),
+      most: integer('SHEAF_MAX_WEBHOOKS', 100, 0, 1000),
+      atOnce: integer('SHEAF_WEBHOOK_AT_ONCE', 8, 1, 100),
+      timeoutSeconds: integer('SHEAF_WEBHOOK_TIMEOUT_SECONDS', 15, 1, 600),
+      retrySeconds: integer('SHEAF_WEBHOOK_RETRY_SECONDS', 2, 1, DAY),
+      longestWaitSeconds: integer('SHEAF_WEBHOOK_MAX_RETRY_SECONDS', DAY / 4, 1, TEN_YEARS),
+      giveUpSeconds: integer('SHEAF_WEBHOOK_GIVE_UP_SECONDS', 3 * DAY, 1, TEN_YEARS),
+      retentionSeconds: integer('SHEAF_WEBHOOK_RETENTION_SECONDS', 7 * DAY, 1, TEN_YEARS),
+      pollSeconds: integer('SHEAF_WEBHOOK_POLL_SECONDS', 5, 1, DAY),
+    },
     memory: {
       totalBytes: memoryBytes,
       requestBytes: integer('SHEAF_MAX_REQUEST_MEMORY_BYTES', memoryBytes, MiB),

@@ -9,6 +9,7 @@ import { deleteExpiredUploads, removeSpareParts } from '../files/resumable/clean
 import { collectTemporaryFiles } from '../files/temporary.js'
 import { deleteExpiredRecords } from '../keys/idempotency.js'
 import { deleteExpiredCharges } from '../keys/quota.js'
+import { cleanUpDeliveries } from '../webhooks/queue.js'
 import type { Resources } from './resources.js'
 
 /** How often storage is searched for abandoned uploads, within the time for which they are kept. */
@@ -16,7 +17,7 @@ const SEARCHES_PER_RETENTION = 8
 
 /** One pass of clean-up. A step that fails does not keep the others from running; its error is thrown at the end. */
 export async function sweep(
-  { database, storage, settings: { retention }, stopping }: Resources,
+  { database, storage, settings: { retention, webhooks }, stopping }: Resources,
   { staging = true } = {},
 ): Promise<void> {
   const steps = [
@@ -29,6 +30,7 @@ export async function sweep(
     () => deleteTemporaryCollections(database, retention.temporaryCollections),
     () => deleteExpiredStagedEdits(database),
     () => collectTemporaryFiles(database, retention),
+    () => cleanUpDeliveries(database, webhooks),
     () => sweepBytes(database, storage),
     () => deleteExpiredUploads(database, storage),
     async () => staging && removeSpareParts(database, storage),

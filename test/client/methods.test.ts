@@ -6,7 +6,7 @@ import { append, names, sha256, times } from '../support/state.js'
 import { until } from '../support/until.js'
 import { connect, failureOf, seeded, spied, textOf } from './support.js'
 
-const app = await startApp(t)
+const app = await startApp(t, { SHEAF_WEBHOOK_ALLOW_PRIVATE: 'true' })
 const { sheaf, sent } = spied(app, { resumableFrom: 100_000 })
 
 t.test('files', async (t) => {
@@ -191,6 +191,19 @@ const SPELLINGS = {
   submitDeletion: 'followDeletionUrl',
   getHealth: 'getReadiness',
 }
+
+t.test('webhooks', async (t) => {
+  const { webhooks } = sheaf
+  const { secret, ...made } = await webhooks.create({ url: `${app.url}/health`, collections: ['none'] })
+  t.match(secret, /^whsec_/)
+  t.strictSame([await webhooks.get(made.id), await webhooks.list().all()], [made, [made]])
+  const { id } = await webhooks.test(made.id)
+  t.has(await webhooks.retry(made.id, id), { id, status: 'pending' })
+  t.has(await webhooks.deliveries(made.id, { status: 'pending' }).all(), [{ id, event: { type: 'webhook.test' } }])
+  t.has(await webhooks.update(made.id, { enabled: false }), { enabled: false })
+  await webhooks.delete(made.id)
+  await t.rejects(webhooks.get(made.id), { code: 'webhook_not_found' })
+})
 
 t.test('the tests above reached every operation, or another spelling of it', async (t) => {
   const reached = {}

@@ -20,8 +20,8 @@ const id = await app.collection(
 async function costOf(operations, collection = id) {
   const cost = { statements: 0, rows: 0 }
   const count = (query) => {
-    // These go by the clock: the queue's poll, and the leases' watch and heartbeat.
-    if (/from "jobs"|pg_notify|pg_stat_activity|^;$/.test(query.query)) return
+    // These go by the clock: the queues' polls, and the leases' watch and heartbeat.
+    if (/from "jobs"|"waitMs"|pg_notify|pg_stat_activity|^;$/.test(query.query)) return
     cost.statements++
     cost.rows += query.count ?? 0
   }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { sha256 } from '../support/state.js'
+import { auditEvents } from './webhook.js'
 
 const describe = ({ id, name, size, sha256 }) => `${name} (${id}, ${size} bytes, ${sha256})`
 const without = (items, others) => items.filter((item) => !others.includes(item))
@@ -50,12 +51,13 @@ export async function leftovers({ database: { query }, store }) {
 }
 
 /** Every way in which the idle service differs from what its clients were told. */
-export async function audit({ rig, clients, fenceFile }) {
+export async function audit({ rig, clients, fenceFile, receiver }) {
   const audits = [auditFiles(rig, [fenceFile, ...clients.flatMap(({ files }) => [...files.values()])])]
   for (const id of new Set(clients.map(({ collection }) => collection))) {
     const writers = clients.filter(({ collection }) => collection === id)
     audits.push(...rig.instances.map((instance) => auditCollection(instance, id, writers, fenceFile)))
   }
+  audits.push(auditEvents(rig, receiver))
   const violations = await leftovers(rig)
   for (const findings of audits) for await (const finding of findings) violations.push(finding)
   return violations

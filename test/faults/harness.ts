@@ -8,6 +8,7 @@ import { FAULTS, GROUPS } from './faults.js'
 import { randomFrom } from './random.js'
 import { startRig } from './rig.js'
 import { Traffic } from './traffic.js'
+import { listen } from './webhook.js'
 
 const CLIENTS = 20
 const BUSY_CLIENTS = 6
@@ -129,6 +130,7 @@ export async function runHarness(
   const [first] = rig.instances
   const fenceFile = await first.upload('fence.bin')
   const collections = await Promise.all(times(COLLECTIONS, () => first.collection()))
+  const receiver = await listen(t, first, collections)
   const clients = times(
     CLIENTS,
     (index) => new Client(`c${index}`, collections[index % COLLECTIONS], randomFrom(`${seed} ${index}`), traffic, rig),
@@ -136,7 +138,7 @@ export async function runHarness(
   await Promise.all(clients.map((client) => client.join(fenceFile)))
 
   const violations = []
-  const context = { rig, traffic, clients, fenceFile, random: randomFrom(seed), stop, onFault, violations }
+  const context = { rig, traffic, clients, fenceFile, receiver, random: randomFrom(seed), stop, onFault, violations }
   const chosen = Object.keys(FAULTS).filter((name) => groups.includes(FAULTS[name].group))
   const skipped = Object.fromEntries(chosen.map((name) => [name, FAULTS[name].whyNot?.(rig)]).filter(([, why]) => why))
   const fitsStorage = ({ group }) => group === rig.store.kind || !STORAGES.includes(group)

@@ -26,9 +26,13 @@ export async function findsPlantedDamage(t, state) {
     update collections set size = size + 1;
     update files set name = 'other.bin' where id <> '${fenceFile.id}'`)
   await rig.store.put('staging/stray', 'stray')
+  const [{ id, data }] = state.receiver.got
+  for (const event of state.receiver.got) if (event.id === id) event.data = { ...data, version: -1 }
   const found = (await audit(state)).join('\n')
   for (const finding of [
     /lacks its bytes \(200\): fence/,
+    /No event tells/,
+    /write that did not commit/,
     /Spare bytes/,
     /Staged bytes/,
     /The links of/,

@@ -47,7 +47,8 @@ t.test('every operation has typed bodies, responses and errors', async (t) => {
     const errors = entries.filter(([status]) => !/^[23]/.test(status))
     t.ok(summary && entries.length > errors.length, `${label} has a summary and a success`)
     if (path !== '/health') t.ok(errors.length, `${label} has errors`)
-    if (/^P/.test(method) && !/\/(delete\/|cancel|commit)/.test(path)) t.ok(requestBody, `${label} has a body`)
+    if (/^P/.test(method) && !/\/(delete\/|cancel|retry|test|commit)/.test(path))
+      t.ok(requestBody, `${label} has a body`)
     for (const [, name] of path.matchAll(/\{(.+?)\}/g))
       t.ok(
         parameters.some((found) => found.name === name),

@@ -8,7 +8,7 @@ import { begin, TUS, TUS_BYTES } from '../support/tus.js'
 
 // Every operation in the OpenAPI document, against every kind of key. A new route fails here until it has a row.
 
-const app = await startApp(t, { SHEAF_SWEEP_SECONDS: '3600' })
+const app = await startApp(t, { SHEAF_SWEEP_SECONDS: '3600', SHEAF_WEBHOOK_ALLOW_PRIVATE: 'true' })
 const makeKey = async (json) => (await app.request('POST', '/keys', { json: { name: 'walk', ...json } })).body
 const elsewhere = await app.collection()
 const owner = app.as((await makeKey({ access: 'write' })).key)
@@ -40,6 +40,11 @@ async function fixture() {
 }
 
 let current = await fixture()
+
+const quiet = { url: `${app.url}/health`, collections: ['none'] }
+const makeWebhook = async () => `/webhooks/${(await app.request('POST', '/webhooks', { json: quiet })).body.id}`
+const [webhook, spareWebhook] = [await makeWebhook(), await makeWebhook()]
+const { body: delivery } = await app.request('POST', `${webhook}/test`)
 
 const KINDS = {
   none: async () => undefined,
@@ -147,6 +152,14 @@ const WALK = {
   listKeys: [ADMINS, '/keys'],
   getOwnKey: [ANY_KEY, '/keys/self'],
   revokeKey: [ADMINS, (f) => `/keys/${f.spareKey.id}`],
+  createWebhook: [ADMINS, '/webhooks', json(quiet)],
+  listWebhooks: [ADMINS, '/webhooks'],
+  getWebhook: [ADMINS, webhook],
+  updateWebhook: [ADMINS, webhook, json({ enabled: true })],
+  deleteWebhook: [ADMINS, spareWebhook],
+  listDeliveries: [ADMINS, `${webhook}/deliveries`],
+  retryDelivery: [ADMINS, `${webhook}/deliveries/${delivery.id}/retry`],
+  testWebhook: [ADMINS, `${webhook}/test`],
 }
 
 /** Routes that a parameter opens to other keys, or must not. */

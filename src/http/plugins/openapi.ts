@@ -10,6 +10,7 @@ import type { BodySpec, ResponseSpec, Route } from '../route.js'
 import { isRepeatable } from '../run-write.js'
 import { ProblemSchema } from '../schemas/batch.js'
 import { Bytes, HtmlPage, optional, text } from '../schemas/common.js'
+import { eventOperations } from '../schemas/webhook.js'
 import { pathPrefix } from '../urls.js'
 
 declare module 'fastify' {
@@ -145,7 +146,8 @@ export async function registerOpenApi(app: FastifyInstance, { publicUrl }: Setti
       const schemas = {}
       const paths = hoisted(openapiObject.paths, schemas) as never
       addMetaFilters(paths, filtering)
-      return { ...openapiObject, paths, components: { ...openapiObject.components, schemas } }
+      const webhooks = hoisted(eventOperations, schemas) as never
+      return { ...openapiObject, paths, webhooks, components: { ...openapiObject.components, schemas } }
     },
   })
   await app.register(swaggerUi, {

@@ -20,6 +20,7 @@ import { thumbnailRoutes } from './thumbnails.js'
 import { transferRoutes } from './transfer.js'
 import { uploadRoutes } from './uploads.js'
 import { versionIdRoute } from './version-id.js'
+import { webhookRoutes } from './webhooks.js'
 
 const resourceRoutes: Route[] = [
   ...fileRoutes,
@@ -46,6 +47,7 @@ export const routes: Route[] = [
   ...batchRoutes,
   ...uploadRoutes,
   ...keyRoutes,
+  ...webhookRoutes,
   ...transferRoutes,
   ...statusRoutes,
 ]
