@@ -85,22 +85,41 @@ export function rawBody(content: Content, type?: string): Body {
 
 const quoted = (name: string): string => `"${name.replace(/["\r\n]/g, encodeURIComponent).replaceAll('\\', '\\\\')}"`
 
+const encoder = new TextEncoder()
+
+/** In Node, a Blob for each part's headers would cost more than sending a small file. */
+function textSource(text: string): ByteSource {
+  const bytes = encoder.encode(text)
+  return {
+    size: bytes.length,
+    async *stream() {
+      yield bytes
+    },
+  }
+}
+
 /** Not a FormData, which tells neither its length nor its progress, and takes only Blobs. */
 export function multipartBody(parts: readonly FilePart[], json?: { field: string; value: unknown }): Body {
   const boundary = randomToken()
   const opening = (field: string, rest: string): string =>
     `--${boundary}\r\nContent-Disposition: form-data; name=${quoted(field)}${rest}\r\n\r\n`
-  const pieces: Content[] = json ? [`${opening(json.field, '')}${JSON.stringify(json.value)}\r\n`] : []
+  const pieces: ByteSource[] = []
+  let before = json ? `${opening(json.field, '')}${JSON.stringify(json.value)}\r\n` : ''
   for (const { field, content, name } of parts) {
     const source = sourceOf(content)
     const type = source.type?.replace(/[\r\n]/g, '') || UNKNOWN_TYPE
     pieces.push(
-      opening(field, `; filename=${quoted(name || source.name || field)}\r\nContent-Type: ${type}`),
+      textSource(
+        before + opening(field, `; filename=${quoted(name || source.name || field)}\r\nContent-Type: ${type}`),
+      ),
       source,
-      '\r\n',
     )
+    before = '\r\n'
   }
-  return { type: `multipart/form-data; boundary=${boundary}`, pieces: [...pieces, `--${boundary}--\r\n`].map(sourceOf) }
+  return {
+    type: `multipart/form-data; boundary=${boundary}`,
+    pieces: [...pieces, textSource(`${before}--${boundary}--\r\n`)],
+  }
 }
 
 /** JSON alone, or with files if there are any. */

@@ -86,6 +86,11 @@ export class Files {
     })
   }
 
+  /** The bytes of up to 200 files, one after another. Split them by the files' sizes. */
+  downloadMany(ids: readonly string[], options: RequestOptions = {}): Promise<Response> {
+    return this.transport.open({ ...options, path: '/files/content', query: { id: ids } })
+  }
+
   /** A WebP. A page can use the URLs in a record's `thumbnails` instead. */
   thumbnail(
     id: string,

@@ -57,6 +57,25 @@ function sendByXhr(xhr: Xhr, { url, method, headers, signal, onProgress }: Attem
   })
 }
 
+const GATHERED_BYTES = 256 * 1024
+
+/** Joins small chunks, since each takes a long way through `fetch`. */
+async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  let [joined, used] = [new Uint8Array(GATHERED_BYTES), 0]
+  for await (const chunk of chunks) {
+    if (used && used + chunk.length > GATHERED_BYTES) {
+      yield joined.subarray(0, used)
+      ;[joined, used] = [new Uint8Array(GATHERED_BYTES), 0]
+    }
+    if (chunk.length > GATHERED_BYTES) yield chunk
+    else {
+      joined.set(chunk, used)
+      used += chunk.length
+    }
+  }
+  if (used) yield joined.subarray(0, used)
+}
+
 async function sendStreamed(
   send: typeof fetch,
   { url, method, headers, signal, onProgress }: Attempt,
@@ -97,9 +116,10 @@ async function sendStreamed(
     redirect: 'error',
     window: null,
   }
-  return send(url, { ...init, body: total ? chunks() : '' } as RequestInit).catch((error) =>
-    Promise.reject(failure ?? error),
-  )
+  return send(url, {
+    ...init,
+    body: total ? (body.pieces.length > 1 ? gathered(chunks()) : chunks()) : '',
+  } as RequestInit).catch((error) => Promise.reject(failure ?? error))
 }
 
 /** One try at a request. */

@@ -1,4 +1,4 @@
-/** `1 file`, `1,200 files`. The nouns are English, and so is the number. */
+/** `1 file`, `1,200 files`. The nouns are English, and so is the number; `Intl` takes longer to load than a short command to run. */
 export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${noun}${count === 1 ? '' : 's'}`
 }

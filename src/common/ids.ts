@@ -1,8 +1,18 @@
-import { randomBytes } from 'node:crypto'
+import { randomFillSync } from 'node:crypto'
+
+const ID_BYTES = 16
+/** Asking the system for each id alone costs far more. */
+const pool = Buffer.alloc(256 * ID_BYTES)
+let used = pool.length
 
 /** 128 random bits, URL-safe. */
 export function newId(): string {
-  return randomBytes(16).toString('base64url')
+  if (used === pool.length) {
+    randomFillSync(pool)
+    used = 0
+  }
+  used += ID_BYTES
+  return pool.toString('base64url', used - ID_BYTES, used)
 }
 
 export function isId(text: string): boolean {

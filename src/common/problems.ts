@@ -98,7 +98,11 @@ export class Problem extends Error {
     readonly detail: string,
     readonly options: ProblemOptions = {},
   ) {
+    // A patch can make one for every operation, and only the server's own faults are logged with their stack.
+    const frames = Error.stackTraceLimit
+    if (STATUS_OF[code] < 500) Error.stackTraceLimit = 0
     super(detail, 'cause' in options ? { cause: options.cause } : undefined)
+    Error.stackTraceLimit = frames
     this.status = STATUS_OF[code]
   }
 

@@ -2,7 +2,7 @@ import { fitsInBytes } from '../common/json.js'
 
 /** Names are stored as sent and compared in this form. */
 export function nameKey(name: string): string {
-  return name.normalize('NFC')
+  return /^[ -~]*$/.test(name) ? name : name.normalize('NFC')
 }
 
 export function baseName(name: string): string {

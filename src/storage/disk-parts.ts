@@ -2,20 +2,10 @@ import { constants } from 'node:fs'
 import { copyFile, link, mkdir, open, readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Readable } from 'node:stream'
-import { asProblem, syncFolder, unlessMissing, unlessPresent } from './disk-tools.js'
+import { asProblem, syncFolder, unlessMissing, unlessPresent, writeAll } from './disk-tools.js'
 import type { Parts } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
-
-/** What is left of `chunks` after their first `bytes`. */
-function after(chunks: Uint8Array[], bytes: number): Uint8Array[] {
-  let left = bytes
-  return chunks.flatMap((chunk) => {
-    const rest = chunk.subarray(Math.min(left, chunk.length))
-    left -= chunk.length - rest.length
-    return rest.length ? [rest] : []
-  })
-}
 
 export class DiskParts implements Parts {
   readonly canGrow = true
@@ -70,12 +60,7 @@ export class DiskParts implements Parts {
     if (!at) await mkdir(folder, { mode: 0o700 }).catch(unlessPresent)
     const file = await open(join(folder, part), constants.O_WRONLY | (at ? 0 : constants.O_CREAT), 0o600)
     try {
-      // A disk that is filling up takes only some, and fails at the next.
-      for (let [rest, position] = [chunks, at]; rest.length; ) {
-        const { bytesWritten } = await file.writev(rest, position)
-        rest = after(rest, bytesWritten)
-        position += bytesWritten
-      }
+      await writeAll(file.fd, chunks, at)
     } finally {
       await file.close()
     }

@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs'
+import { closeSync, createWriteStream } from 'node:fs'
 import { mkdir, open, readdir, readFile, rename, stat, unlink } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { Readable } from 'node:stream'
@@ -6,11 +6,35 @@ import { pipeline } from 'node:stream/promises'
 import { newId } from '../common/ids.js'
 import { DiskDerived } from './disk-derived.js'
 import { DiskParts } from './disk-parts.js'
-import { forEach, syncFolder, unlessMissing } from './disk-tools.js'
+import { forEach, openFile, readStart, syncFolder, unlessMissing, writeAndClose } from './disk-tools.js'
 import { type ByteRange, STAMP_FILE, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
 const BLOB_FOLDERS = Array.from({ length: 256 }, (_, byte) => join('blobs', byte.toString(16).padStart(2, '0')))
+
+/** Up to this much is gathered and written at once. */
+const SMALL = { bytes: 128 * 1024, chunks: 64 }
+
+async function writeNew(path: string, source: AsyncIterable<Uint8Array>): Promise<void> {
+  const file = await openFile(path, 'w', 0o600)
+  const [chunks, first] = [source[Symbol.asyncIterator](), [] as Uint8Array[]]
+  for (let bytes = 0; bytes < SMALL.bytes && first.length < SMALL.chunks; ) {
+    const next = await chunks.next().catch((error) => {
+      closeSync(file)
+      throw error
+    })
+    if (next.done) return writeAndClose(file, first)
+    first.push(next.value)
+    bytes += next.value.length
+  }
+  const target = createWriteStream(path, { fd: file, flush: true, highWaterMark: BUFFER_BYTES })
+  const closed = new Promise<void>((resolve) => target.once('close', resolve))
+  target.write(Buffer.concat(first.splice(0)))
+  // A failed write is reported at once, even while the source is silent.
+  await new Promise((resolve, reject) =>
+    pipeline({ [Symbol.asyncIterator]: () => chunks }, target.once('error', reject)).then(resolve, reject),
+  ).finally(() => closed)
+}
 
 /** Keeps bytes at `blobs/<first two digits>/<sha256>`. */
 export class DiskStorage implements Storage {
@@ -49,13 +73,9 @@ export class DiskStorage implements Storage {
   }
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
-    const target = createWriteStream(this.stagedPath(id), { mode: 0o600, flush: true, highWaterMark: BUFFER_BYTES })
-    const closed = new Promise<void>((resolve) => target.once('close', resolve))
     try {
-      // A failed write is reported at once, even while the source is silent.
-      await new Promise((resolve, reject) => pipeline(source, target.once('error', reject)).then(resolve, reject))
+      await writeNew(this.stagedPath(id), source)
     } catch (error) {
-      await closed
       await this.discard([id]).catch(() => {})
       throw storageProblem(error)
     }
@@ -82,6 +102,10 @@ export class DiskStorage implements Storage {
     return file?.createReadStream({ ...range, highWaterMark: BUFFER_BYTES / 4 })
   }
 
+  readSmall(sha256: string, size: number): Promise<Buffer | undefined> {
+    return unlessMissing(readStart(this.keptPath(sha256), size + 1))
+  }
+
   async *list(): AsyncGenerator<string> {
     for (const folder of BLOB_FOLDERS) yield* (await unlessMissing(readdir(join(this.root, folder)))) ?? []
   }
@@ -102,10 +126,10 @@ export class DiskStorage implements Storage {
   async close(): Promise<void> {}
 
   private stagedPath(id: string): string {
-    return join(this.root, 'staging', id)
+    return `${this.root}/staging/${id}`
   }
 
   private keptPath(sha256: string): string {
-    return join(this.root, 'blobs', sha256.slice(0, 2), sha256)
+    return `${this.root}/blobs/${sha256.slice(0, 2)}/${sha256}`
   }
 }

@@ -43,6 +43,7 @@ export function guarded(db: Db, storage: Storage, paired: PairingRecord, isBucke
     readStamp: () => storage.readStamp(),
     writeStamp: (stamp) => storage.writeStamp(stamp),
     stage: (id, source) => storage.stage(id, source),
+    readSmall: (sha256, size) => storage.readSmall(sha256, size),
     discard: (ids) => storage.discard(ids),
     list: () => storage.list(),
     close: () => storage.close(),

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import { text } from 'node:stream/consumers'
+import { buffer, text } from 'node:stream/consumers'
 import { HeadObjectCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3'
 import type { S3Settings } from './location.js'
 import { Bucket, mapUntilFailure, s3Problem, unlessMissing } from './s3-bucket.js'
@@ -94,6 +94,11 @@ export class S3Storage implements Storage {
 
   async read(sha256: string, range?: ByteRange): Promise<Readable | undefined> {
     return this.bucket.download(this.keptKey(sha256), range).catch(unlessMissing)
+  }
+
+  async readSmall(sha256: string): Promise<Buffer | undefined> {
+    const stream = await this.read(sha256)
+    return stream && buffer(stream).catch((error) => Promise.reject(s3Problem(error)))
   }
 
   async *list(): AsyncGenerator<string> {

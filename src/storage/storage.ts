@@ -33,6 +33,8 @@ export interface Storage {
   discardOlderThan(time: Date): Promise<void>
   /** Undefined if there are no such bytes. */
   read(sha256: string, range?: ByteRange): Promise<Readable | undefined>
+  /** The same in one piece, for bytes whose size is known. If they have another, so has the answer. */
+  readSmall(sha256: string, size: number): Promise<Buffer | undefined>
   /** Every hash that is kept, in no order. */
   list(): AsyncIterable<string>
   /** Hashes that are not stored are passed over. Nothing more is removed once `signal` has fired. */

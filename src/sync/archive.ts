@@ -24,14 +24,18 @@ export interface Item {
 const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex')
 
 export const EMPTY_FOLDER: Item = { hash: `folder:${sha256('')}`, size: 0 }
-export const symlinkTo = (target: string): Item => ({ hash: `symlink:${sha256(target)}`, size: Buffer.byteLength(target), target })
+export const symlinkTo = (target: string): Item => ({
+  hash: `symlink:${sha256(target)}`,
+  size: Buffer.byteLength(target),
+  target,
+})
 export const kindOf = (hash: string): 'file' | 'symlink' | 'folder' =>
   hash.startsWith('symlink:') ? 'symlink' : hash.startsWith('folder:') ? 'folder' : 'file'
 export const bytesHashOf = (hash: string): string => hash.slice(hash.indexOf(':') + 1)
 export const folderOfMark = (name: string): string => name.slice(0, -FOLDER_MARK.length - 1)
 
 export const attributesIn = (stats: BigIntStats): Pick<Item, 'isExecutable' | 'modified'> => ({
-  isExecutable: stats.isFile() && (stats.mode & 0o100n) > 0n,
+  isExecutable: (Number(stats.mode) & 0o170100) === 0o100100,
   modified: Math.round(Number(stats.mtimeNs / 1000n) / 1000),
 })
 
@@ -55,5 +59,7 @@ export function itemIn(name: string, meta: JsonObject, hash: string, size: numbe
   const time = typeof kept.modified === 'string' ? Date.parse(kept.modified) : Number.NaN
   const modified = Number.isNaN(time) ? undefined : time
   const isSymlink = typeof kept.symlink === 'string' && kept.symlink !== '' && sha256(kept.symlink) === hash
-  return isSymlink ? { ...symlinkTo(kept.symlink as string), modified } : { hash, size, modified, isExecutable: kept.executable === true }
+  return isSymlink
+    ? { ...symlinkTo(kept.symlink as string), modified }
+    : { hash, size, modified, isExecutable: kept.executable === true }
 }

@@ -1,10 +1,7 @@
-import type { Collection } from '../client/index.js'
 import { dropUnproven, findVersion, isAncestor, markOf } from './ancestry.js'
 import { newBaseline, record } from './folder/state.js'
-import { hasCode, type Remote, readVersion } from './read-version.js'
+import { hasCode, type Present, type Remote, readPresent, readVersion } from './read-version.js'
 import type { Session } from './session.js'
-
-export type Present = Remote & { record: Collection }
 
 /** Learns what became of commits whose answer never arrived. Each was guarded, so it is the next version or none. */
 async function settleSent(session: Session, present: Remote): Promise<void> {
@@ -33,12 +30,10 @@ function forgetCollection({ baseline }: Session): void {
 /** Reads the present version, and brings the baseline into line with it. */
 export async function readRemote(session: Session): Promise<Present> {
   const { collection, baseline } = session
-  // Before the links, so that a restore in between cannot give old links the mark of a new version.
-  const [latest] = (await collection.history({ limit: 1 }).page()).items
-  const remote = await readVersion(session)
+  const remote = await (session.early.pop() ?? readPresent(session))
+  const { latest } = remote
   const seen = latest?.version === remote.version ? latest : await findVersion(collection, remote.version)
-  const found = await collection.get()
-  const { createdAt } = found
+  const { createdAt } = remote.record
   // What was made again, or restored from a backup, lacks files that nobody chose to delete.
   const isAnother = (baseline.createdAt ?? createdAt) !== createdAt || remote.version < baseline.version
   if (isAnother || !(await isAncestor(collection, baseline))) forgetCollection(session)
@@ -46,7 +41,7 @@ export async function readRemote(session: Session): Promise<Present> {
     await dropUnproven(session, baseline, remote)
   await settleSent(session, remote)
   Object.assign(baseline, { createdAt, version: remote.version, marks: seen && [markOf(seen)] })
-  return { ...remote, record: found }
+  return remote
 }
 
 export const readRemoteIfAny = (session: Session): Promise<Present | undefined> =>

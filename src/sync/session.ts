@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs'
 import { mkdir, realpath, stat } from 'node:fs/promises'
 import { dirname, join, relative, resolve, sep } from 'node:path'
-import pLimit from 'p-limit'
 import type { CollectionHandle, Sheaf } from '../client/index.js'
 import { nameFault, nameKey } from '../patch/names.js'
 import { readClock } from './folder/clock.js'
@@ -9,9 +8,10 @@ import { statOf } from './folder/disk.js'
 import { matcherFor } from './folder/ignore.js'
 import { lock } from './folder/lock.js'
 import { type Scan, scanFolder } from './folder/scan.js'
-import { type Baseline, newBaseline, readState, record, type State, writeState } from './folder/state.js'
+import { type Baseline, newBaseline, readState, record, type State, stateWriter } from './folder/state.js'
 import { openStateFolder, requireFolder } from './folder/state-folder.js'
 import type { Matcher } from './names.js'
+import { type Present, readPresent } from './read-version.js'
 import { SyncError, type SyncOptions } from './types.js'
 
 /** One folder, locked and scanned, for one sync with one collection. */
@@ -29,6 +29,8 @@ export interface Session {
   baseline: Baseline
   scan: Scan
   isExcluded: Matcher
+  /** The present version, if it was asked for while the folder was scanned, until it is taken. */
+  early: Promise<Present>[]
   /** Does nothing in a dry run. */
   save(): Promise<void>
 }
@@ -37,6 +39,7 @@ export interface Opening {
   sheaf: Sheaf
   id: string
   options: SyncOptions
+  wantsPresent?: boolean
 }
 
 /** Asked once the lock is held: the folder to scan, and the name of its baseline. */
@@ -65,7 +68,7 @@ function settleJournal({ state, root, stagingFolder, scan }: Session): void {
 
 /** Runs `work` under the lock of a state folder. Without `canSave` it takes no lock and writes nothing. */
 export async function withState<T>(
-  { sheaf, id, options }: Opening,
+  { sheaf, id, options, wantsPresent }: Opening,
   { stateFolder, canSave }: { stateFolder: string; canSave: boolean },
   locate: Locate,
   work: (session: Session) => Promise<T>,
@@ -75,18 +78,21 @@ export async function withState<T>(
   requireFolder(stagingFolder)
   const unlock = canSave ? await lock(stateFolder) : undefined
   try {
-    const state = await readState(stateFolder)
+    // Under the lock, or another sync could leave a baseline that is ahead of it.
+    const early = wantsPresent ? [readPresent({ collection, prefix })] : []
+    early[0]?.catch(() => {})
+    const { state, text } = await readState(stateFolder)
     const { root, target } = locate(`${sheaf.url}/collections/${id}${prefix && `/files/${nameKey(prefix)}`}`)
     const baseline = state.baselines.get(target) ?? newBaseline()
     state.baselines.set(target, baseline)
     const [matches, ownName] = [matcherFor(root, options), `${relative(root, stateFolder).replaceAll(sep, '/')}/`]
     const isExcluded: Matcher = (name) => (options.stateDir !== undefined && name.startsWith(ownName)) || matches(name)
     const isSettled = canSave ? await readClock(stateFolder) : () => false
-    const scan = scanFolder(root, state, { ...options, isExcluded, isSettled })
-    const inTurn = pLimit(1)
-    const save = async (): Promise<void> => (canSave ? inTurn(writeState, stateFolder, state) : undefined)
+    const scan = await scanFolder(root, state, { ...options, isExcluded, isSettled })
+    const write = stateWriter(stateFolder, text)
+    const save = async (): Promise<void> => (canSave ? write(state) : undefined)
     const paths = { prefix, root, stateFolder, stagingFolder }
-    const session = { sheaf, collection, options, ...paths, target, state, baseline, scan, isExcluded, save }
+    const session = { sheaf, collection, options, ...paths, target, state, baseline, scan, isExcluded, early, save }
     const hasNews = scan.hashed > 0 || state.journal !== undefined
     settleJournal(session)
     if (hasNews) await save()

@@ -21,13 +21,16 @@ export interface Status {
 export async function status(sheaf: Sheaf, folder: string, id: string, given: SyncOptions = {}): Promise<Status> {
   if (!existsSync(folder)) throw new SyncError('refused', `There is no folder ${folder}.`)
   const options = { ...given, dryRun: true, delete: true, force: false }
-  return withSession({ sheaf, id, folder, options }, async (session) => {
+  return withSession({ sheaf, id, folder, options, wantsPresent: true }, async (session) => {
     const { scan } = session
     const remote = await readRemoteIfAny(session)
     const links = remote?.files ?? new Map<string, RemoteFile>()
     const [outward, inward] = [compare(session, links, 'push'), compare(session, links, 'pull')]
     const conflicted = new Set(outward.conflicts.map(({ name }) => name))
-    const changesOf = ({ writes, touches, deletes }: typeof outward, receiver: { has(key: string): boolean }): Change[] =>
+    const changesOf = (
+      { writes, touches, deletes }: typeof outward,
+      receiver: { has(key: string): boolean },
+    ): Change[] =>
       [
         ...[...writes, ...touches].map((name): Change => ({ action: receiver.has(name) ? 'update' : 'add', name })),
         ...deletes.map((name): Change => ({ action: 'delete', name })),

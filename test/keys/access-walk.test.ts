@@ -108,6 +108,7 @@ const WALK = {
   getFile: [READERS, ofFile('')],
   listFileLinks: [READERS, ofFile('/links')],
   downloadFile: [READERS, ofFile('/content')],
+  downloadFiles: [READERS, (f) => `/files/content?id=${f.file.id}`],
   downloadFileAs: [READERS, ofFile('/content/x')],
   getThumbnail: [READERS, ofFile('/thumbnail/small.webp')],
   updateFile: [FILE_OWNER, ofFile(''), json({ private: false })],

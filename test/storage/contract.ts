@@ -44,6 +44,7 @@ export function storageContract(t, open) {
       const kept = await store(storage, bytes)
       hashes.push(kept)
       t.equal(sha256(await buffer(await storage.read(kept))), kept, `${size} bytes`)
+      t.equal(sha256(await storage.readSmall(kept, size)), kept)
       const middle = size >> 1
       const ranges = [
         { start: 0, end: 0 },
@@ -56,7 +57,7 @@ export function storageContract(t, open) {
     t.strictSame(await listed(storage), hashes.sort())
     t.strictSame(await contents(), hashes.map(pathOf))
     await storage.remove([...hashes, sha256('never stored')], never)
-    t.equal(await storage.read(hashes[0]), undefined)
+    t.strictSame([await storage.read(hashes[0]), await storage.readSmall(hashes[0], 0)], [undefined, undefined])
     t.strictSame(await contents(), [])
   })
 

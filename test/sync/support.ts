@@ -47,7 +47,7 @@ export function scene(t, app) {
       fetch: (url, init) => {
         const isCommit = init.method === 'PATCH' && !url.includes('dryRun')
         const isUpload = init.method === 'POST' && new URL(url).pathname === '/files'
-        return intercept({ url, init, isCommit, isUpload, isDownload: url.endsWith('/content') }, () =>
+        return intercept({ url, init, isCommit, isUpload, isDownload: url.includes('/content') }, () =>
           fetch(url, init),
         )
       },

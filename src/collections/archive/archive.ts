@@ -1,6 +1,7 @@
 import { Problem, quote } from '../../common/problems.js'
 import type { Db } from '../../db/connection.js'
-import { type FileRecord, findDownloadable } from '../../files/records.js'
+import { allBytes } from '../../files/joined.js'
+import { findDownloadable } from '../../files/records.js'
 import type { Caller } from '../../keys/caller.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Storage } from '../../storage/storage.js'
@@ -10,21 +11,6 @@ import { writeZip, type ZipEntry } from './zip-writer.js'
 /** Until the archive ends, each entry is held by the namer, and in the zip's directory. */
 const ENTRY_COST = 250
 const NAME_COPIES = 3
-
-const vanished = (name: string): Problem =>
-  new Problem('unavailable', `The bytes of "${name}" went missing while the archive was being made. Ask for it again.`)
-
-async function* allBytes(storage: Storage, { sha256, size }: FileRecord, name: string): AsyncGenerator<Uint8Array> {
-  const source = await storage.read(sha256)
-  if (!source) throw vanished(name)
-  let read = 0
-  for await (const chunk of source) {
-    read += chunk.length
-    if (read > size) break
-    yield chunk
-  }
-  if (read !== size) throw vanished(name)
-}
 
 async function* entriesOf(
   db: Db,
@@ -54,7 +40,7 @@ async function* entriesOf(
         path: pathFor(link.name),
         date: new Date(file.createdAt),
         size: file.size,
-        bytes: allBytes(storage, file, link.name),
+        bytes: allBytes(storage, { ...file, name: link.name }),
       }
     }
   }

@@ -1,5 +1,9 @@
+import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
-import { type FileRecord, getFile } from '../../files/records.js'
+import { isId } from '../../common/ids.js'
+import { Problem, quote } from '../../common/problems.js'
+import { joinedBytes } from '../../files/joined.js'
+import { type FileRecord, fileNotFound, findDownloadable, getFile } from '../../files/records.js'
 import { NOBODY, ROOT } from '../../keys/caller.js'
 import { unauthorized } from '../auth.js'
 import { cachingOf, download } from '../output/download.js'
@@ -62,7 +66,38 @@ const downloadFile = route({
   },
 })
 
+const downloadFiles = route({
+  method: 'GET',
+  url: '/files/content',
+  operationId: 'downloadFiles',
+  tag: 'Files',
+  summary: 'Download several files as one stream',
+  description:
+    "Their bytes one after another, in the order asked for and with nothing between. Split them by the files' sizes.",
+  access: 'read',
+  query: Type.Object({ id: Type.Array(Type.String(), { description: 'Once for each file.' }) }),
+  responses: { 200: { description: 'The bytes.', content: { 'application/octet-stream': Bytes } } },
+  problems: [404],
+  async read({ db, caller, query, resources }) {
+    const found = new Map((await findDownloadable(db, caller, query.id.filter(isId))).map((file) => [file.id, file]))
+    const files = query.id.map((id) => {
+      const file = found.get(id)
+      if (!file) throw fileNotFound(id)
+      if (file.remainingDownloads === null) return file
+      throw new Problem('invalid_query', `The downloads of ${quote(file.name)} are counted. Download it by itself.`)
+    })
+    const length = files.reduce((sum, { size }) => sum + size, 0)
+    const headers = {
+      'content-type': 'application/octet-stream',
+      'content-disposition': 'attachment',
+      'content-length': String(length),
+    }
+    return { status: 200, headers, stream: Readable.from(joinedBytes(resources.storage, files), { objectMode: false }) }
+  },
+})
+
 export const downloadRoutes: Route[] = [
+  downloadFiles,
   downloadFile,
   {
     ...downloadFile,

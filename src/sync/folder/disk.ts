@@ -1,6 +1,18 @@
 import { createHash, type Hash } from 'node:crypto'
-import { accessSync, type BigIntStats, closeSync, constants, lstatSync, openSync, readSync, rmdirSync } from 'node:fs'
-import { open } from 'node:fs/promises'
+import {
+  accessSync,
+  type BigIntStats,
+  closeSync,
+  constants,
+  fdatasync,
+  fsync,
+  lstatSync,
+  openSync,
+  readSync,
+  rmdirSync,
+  writeFileSync,
+} from 'node:fs'
+import { promisify } from 'node:util'
 import pLimit from 'p-limit'
 
 const CHUNK_BYTES = 1 << 20
@@ -40,23 +52,25 @@ export function removeIfEmpty(folder: string): boolean {
 /** A file that has been swapped for a symlink is not followed, and one swapped for a pipe does not block. */
 const TO_READ = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK
 
-export async function* readChunks(path: string): AsyncGenerator<Uint8Array> {
-  const file = await open(path, TO_READ)
+/** Reading does not yield: for a small file, that would cost more than the reading. */
+export function* readChunks(path: string, expectedSize = CHUNK_BYTES): Generator<Uint8Array> {
+  const file = openSync(path, TO_READ)
   try {
-    const length = Math.min((await file.stat()).size + 1, CHUNK_BYTES)
-    for (;;) {
-      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(Math.max(length, 4096)))
-      if (!bytesRead) return
-      yield buffer.subarray(0, bytesRead)
+    for (let left = expectedSize; ; ) {
+      const buffer = Buffer.allocUnsafe(Math.min(Math.max(left, 1024), CHUNK_BYTES))
+      const read = readSync(file, buffer)
+      if (!read) return
+      left -= read
+      yield buffer.subarray(0, read)
     }
   } finally {
-    await file.close()
+    closeSync(file)
   }
 }
 
 const scratch = Buffer.allocUnsafe(CHUNK_BYTES)
 
-/** Gives a file's bytes to a hash, and tells how many they were. It does not yield: for small files that costs more than the reading. */
+/** Gives a file's bytes to a hash, and tells how many they were. */
 export function feed(path: string, hash: Hash): number {
   const file = openSync(path, TO_READ)
   try {
@@ -79,16 +93,33 @@ export function hashFile(path: string): string {
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
+const [syncData, syncAll] = [promisify(fdatasync), promisify(fsync)]
+
 async function write(path: string, flags: number | string, chunks: Chunks, hash?: Hash): Promise<void> {
-  const file = await open(path, flags)
+  const file = openSync(path, flags)
   try {
     for await (const chunk of chunks) {
       hash?.update(chunk)
-      await file.writeFile(chunk)
+      writeFileSync(file, chunk)
     }
-    await file.datasync()
+    await syncData(file)
   } finally {
-    await file.close()
+    closeSync(file)
+  }
+}
+
+/** Writes new files, and only then syncs them, all at once, which a file system does far sooner than one by one. */
+export async function writeTogether(files: readonly { path: string; bytes: Uint8Array }[]): Promise<void> {
+  const opened: number[] = []
+  try {
+    for (const { path, bytes } of files) {
+      opened.push(openSync(path, 'wx'))
+      writeFileSync(opened.at(-1) as number, bytes)
+    }
+    for (const outcome of await Promise.allSettled(opened.map((file) => syncData(file))))
+      if (outcome.status === 'rejected') throw outcome.reason
+  } finally {
+    for (const file of opened) closeSync(file)
   }
 }
 
@@ -106,8 +137,8 @@ export const appendTo = (path: string, chunks: Chunks): Promise<void> =>
 /** Makes renames in a folder outlast a power cut, where the system can. */
 export async function flushFolder(path: string): Promise<void> {
   try {
-    const folder = await open(path, 'r')
-    await folder.sync().finally(() => folder.close())
+    const folder = openSync(path, 'r')
+    await syncAll(folder).finally(() => closeSync(folder))
   } catch (error) {
     if (!['ENOENT', 'ENOTDIR', 'EISDIR', 'EPERM', 'EINVAL', 'ENOTSUP'].includes(codeOf(error))) throw error
   }

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer'
-import { readdirSync, readlinkSync } from 'node:fs'
+import { type Dirent, readdirSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
+import { isDue, nextTurn } from '../../common/pace.js'
 import { nameFault, nameKey } from '../../patch/names.js'
 import { attributesIn, EMPTY_FOLDER, FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
 import { isReserved, type Matcher, parentsOf } from '../names.js'
@@ -50,18 +51,27 @@ export const emptyScan = (): Scan => ({
   hashed: 0,
 })
 
-function walk(root: string, folder: string, scanning: Scanning, scan: Scan): void {
+/** By the order of their bytes. Names are read as bytes only where one of them may not be UTF-8. */
+function entriesIn(folder: string): Dirent<string | Buffer>[] {
+  const entries = readdirSync(folder, { withFileTypes: true })
+  if (entries.every(({ name }) => /^[ -~]*$/.test(name))) return entries.sort((a, b) => (a.name < b.name ? -1 : 1))
+  return readdirSync(folder, { withFileTypes: true, encoding: 'buffer' }).sort((a, b) => Buffer.compare(a.name, b.name))
+}
+
+async function walk(root: string, folder: string, scanning: Scanning, scan: Scan): Promise<void> {
   const { isExcluded, archive } = scanning
-  const entries = readdirSync(join(root, folder), { withFileTypes: true, encoding: 'buffer' })
+  const entries = entriesIn(`${root}/${folder}`)
+  if (isDue()) await nextTurn()
   if (folder && !entries.length) {
     scan.emptyFolders.push(folder)
     if (archive) scan.files.set(nameKey(folder + FOLDER_MARK), { ...EMPTY_FOLDER, path: folder + FOLDER_MARK })
     else scan.others.push(folder)
   }
-  for (const entry of entries.sort((a, b) => Buffer.compare(a.name, b.name))) {
+  for (const entry of entries) {
     const path = folder + entry.name.toString()
     const shown = entry.isDirectory() ? `${path}/` : path
-    const fault = isUtf8(entry.name) ? nameFault(path, Number.POSITIVE_INFINITY) : 'is not UTF-8'
+    const fault =
+      typeof entry.name === 'string' || isUtf8(entry.name) ? nameFault(path, Number.POSITIVE_INFINITY) : 'is not UTF-8'
     const leaveOut = (notes?: Note[], reason = ''): void => {
       scan.others.push(shown)
       notes?.push({ name: path, reason })
@@ -72,7 +82,7 @@ function walk(root: string, folder: string, scanning: Scanning, scan: Scan): voi
     else if (fault) leaveOut(scan.unfit, `the name ${fault}`)
     else if (entry.isDirectory()) {
       scan.folders.add(path)
-      walk(root, shown, scanning, scan)
+      await walk(root, shown, scanning, scan)
     } else if (scan.files.has(nameKey(path)))
       leaveOut(scan.unfit, 'two files have this name, in different Unicode forms; rename one')
     else if (entry.isFile()) scan.files.set(nameKey(path), { path, size: 0, hash: CHANGING })
@@ -84,11 +94,12 @@ function walk(root: string, folder: string, scanning: Scanning, scan: Scan): voi
   }
 }
 
-/** Lists the folder, and hashes the files that the cache does not vouch for. It brings the cache up to date. */
-export function scanFolder(root: string, { cache }: State, scanning: Scanning): Scan {
+/** Lists the folder, and hashes the files that the cache does not vouch for. It brings the cache up to date.
+ * It yields now and then, so that the server's answers arrive meanwhile. */
+export async function scanFolder(root: string, { cache }: State, scanning: Scanning): Promise<Scan> {
   const { isExcluded, isSettled, onProgress } = scanning
   const scan = emptyScan()
-  if (statOf(root)) walk(root, '', scanning, scan)
+  if (statOf(root)) await walk(root, '', scanning, scan)
   for (const path of cache.keys()) if (!scan.files.has(nameKey(path)) && !isExcluded(path)) cache.delete(path)
 
   function identify(file: LocalFile): void {
@@ -98,7 +109,11 @@ export function scanFolder(root: string, { cache }: State, scanning: Scanning): 
       if (!before?.isFile()) return
       const stamp = stampOf(before)
       const [cachedStamp, cachedHash = CHANGING] = cache.get(file.path) ?? []
-      Object.assign(file, attributesIn(before), { size: Number(before.size), isSecret: !(before.mode & 0o044n) })
+      const { isExecutable, modified } = attributesIn(before)
+      file.isExecutable = isExecutable
+      file.modified = modified
+      file.size = Number(before.size)
+      file.isSecret = !(before.mode & 0o044n)
       if (cachedStamp === stamp) {
         file.hash = cachedHash
         return
@@ -116,6 +131,7 @@ export function scanFolder(root: string, { cache }: State, scanning: Scanning): 
   let loaded = 0
   for (const file of scan.files.values()) {
     if (kindOf(file.hash) === 'file') identify(file)
+    if (isDue()) await nextTurn()
     onProgress?.('Reading', { loaded: ++loaded, total: scan.files.size })
   }
   return scan

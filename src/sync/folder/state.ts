@@ -1,5 +1,6 @@
 import { readFile, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import pLimit from 'p-limit'
 import { SyncError } from '../types.js'
 import { codeOf, flushFolder, writeNew } from './disk.js'
 
@@ -65,30 +66,46 @@ export function record({ synced, attributes }: Baseline, outcomes: Outcome[]): v
   }
 }
 
-export async function readState(folder: string): Promise<State> {
+export async function readState(folder: string): Promise<{ state: State; text?: string }> {
   const path = join(folder, 'state.json')
   const text = await readFile(path, 'utf8').catch((error) =>
     codeOf(error) === 'ENOENT' ? null : Promise.reject(error),
   )
-  if (text === null) return { baselines: new Map(), cache: new Map() }
+  if (text === null) return { state: { baselines: new Map(), cache: new Map() } }
   try {
     const { format, baselines, cache, journal } = JSON.parse(text)
     if (format !== FORMAT) throw new Error(`its format is ${format}, and this release reads ${FORMAT}`)
     const revived = (baselines as [string, Baseline][]).map(
-      ([target, baseline]) => [target, { ...baseline, synced: new Map(baseline.synced), attributes: new Map(baseline.attributes) }] as const,
+      ([target, baseline]) =>
+        [target, { ...baseline, synced: new Map(baseline.synced), attributes: new Map(baseline.attributes) }] as const,
     )
-    return { baselines: new Map(revived), cache: new Map(cache), journal }
+    return { state: { baselines: new Map(revived), cache: new Map(cache), journal }, text }
   } catch (error) {
     const advice = 'Delete it to start afresh; files that differ will then be conflicts.'
     throw new SyncError('refused', `Cannot read ${path}: ${(error as Error).message}. ${advice}`)
   }
 }
 
-export async function writeState(folder: string, state: State): Promise<void> {
-  const text = JSON.stringify({ format: FORMAT, ...state }, (_, value) => (value instanceof Map ? [...value] : value))
-  const draft = join(folder, 'state.new')
-  await rm(draft, { force: true })
-  await writeNew(draft, [Buffer.from(text)])
-  await rename(draft, join(folder, 'state.json'))
-  await flushFolder(folder)
+function textOf({ baselines, cache, journal }: State): string {
+  const plain = [...baselines].map(([target, baseline]) => [
+    target,
+    { ...baseline, synced: [...baseline.synced], attributes: [...baseline.attributes] },
+  ])
+  return JSON.stringify({ format: FORMAT, baselines: plain, cache: [...cache], journal })
+}
+
+/** Gives the function that saves a state, one call at a time, unless the folder has just that already. */
+export function stateWriter(folder: string, written?: string): (state: State) => Promise<void> {
+  const inTurn = pLimit(1)
+  return (state) =>
+    inTurn(async () => {
+      const text = textOf(state)
+      if (text === written) return
+      const draft = join(folder, 'state.new')
+      await rm(draft, { force: true })
+      await writeNew(draft, [Buffer.from(text)])
+      await rename(draft, join(folder, 'state.json'))
+      await flushFolder(folder)
+      written = text
+    })
 }

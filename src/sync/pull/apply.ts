@@ -21,6 +21,11 @@ import type { Session } from '../session.js'
 
 const CHANGED = 'changed in the folder during the pull'
 
+function identityOf(folder: string): string | undefined {
+  const stats = statOf(folder)
+  return stats?.isDirectory() ? `${stats.dev}:${stats.ino}` : undefined
+}
+
 function removeEmptyTree(path: string): boolean {
   for (const entry of readdirSync(path, { withFileTypes: true }))
     if (entry.isDirectory()) removeEmptyTree(join(path, entry.name))
@@ -38,6 +43,8 @@ function giveAttributes(path: string, { isExecutable, modified }: Item): void {
 
 /** Takes steps. Each looks and acts without yielding, to leave another program the least time to come between. */
 class Applier {
+  private reached: { folder: string; identity: string | undefined } | undefined
+
   constructor(
     private readonly session: Session,
     private readonly links: Map<string, RemoteFile>,
@@ -47,12 +54,8 @@ class Applier {
   /** False if it must not act. */
   take(step: Step): boolean {
     const { root, state, options } = this.session
-    const path = join(root, step.path)
-    for (const parent of parentsOf(step.path)) {
-      const stats = statOf(join(root, parent))
-      if (!stats && step.to) mkdirSync(join(root, parent))
-      else if (stats && !stats.isDirectory()) return false
-    }
+    const path = `${root}/${step.path}`
+    if (!this.reachFolderOf(step)) return false
     const present = statOf(path)
     const isOurs = present?.isFile() || (options.archive && present?.isSymbolicLink())
     if (
@@ -73,6 +76,22 @@ class Applier {
     return true
   }
 
+  /** Makes the folders on its way. False if one of them is a file or a symlink. */
+  private reachFolderOf({ path, to }: Step): boolean {
+    const { root } = this.session
+    const parents = parentsOf(path)
+    const folder = `${root}/${parents.at(-1) ?? ''}`
+    // If the path still leads to the very folder that was reached last, nothing on the way has been swapped.
+    if (this.reached?.folder === folder && identityOf(folder) === this.reached.identity) return true
+    for (const parent of parents) {
+      const stats = statOf(`${root}/${parent}`)
+      if (!stats && to) mkdirSync(`${root}/${parent}`)
+      else if (stats && !stats.isDirectory()) return false
+    }
+    this.reached = to ? { folder, identity: identityOf(folder) } : undefined
+    return true
+  }
+
   private isUnedited({ path, from }: Step, present: BigIntStats): boolean {
     const { root, state } = this.session
     if (!from) return false
@@ -83,7 +102,7 @@ class Applier {
 
   private moveIn(step: Step, link: RemoteFile, present: BigIntStats | undefined): void {
     const { root, state, options } = this.session
-    const [staged, path] = [step.staged as string, join(root, step.path)]
+    const [staged, path] = [step.staged as string, `${root}/${step.path}`]
     const isFile = link.target === undefined
     if (isFile && present?.isFile()) chmodSync(staged, Number(present.mode) & 0o777)
     if (options.archive) giveAttributes(staged, link)
@@ -131,7 +150,7 @@ export async function apply(
       leftOut.set(step, `could not be written (${codeOf(error)})`)
     }
   const touched = new Set(['', ...steps.flatMap(({ path }) => parentsOf(path))])
-  await eachAtOnce(touched, 8, (folder) => flushFolder(join(root, folder)))
+  await eachAtOnce(touched, 64, (folder) => flushFolder(join(root, folder)))
   state.journal = undefined
   return leftOut
 }

@@ -1,10 +1,10 @@
-import { createHash } from 'node:crypto'
+import { createHash, hash as hashOf } from 'node:crypto'
 import { rm } from 'node:fs/promises'
 import { chunksOf } from '../../client/body.js'
-import type { Sheaf } from '../../client/index.js'
-import { appendTo, feed, statOf } from '../folder/disk.js'
+import { NetworkError, type Sheaf } from '../../client/index.js'
+import { appendTo, feed, statOf, writeTogether } from '../folder/disk.js'
 import type { RemoteFile } from '../read-version.js'
-import { SyncError } from '../types.js'
+import { SyncError, totalSize } from '../types.js'
 
 /** Only tries that bring it no further count. */
 const ATTEMPTS = 3
@@ -13,7 +13,12 @@ const ATTEMPTS = 3
  * Makes the file at `path` the link's bytes, going on from whatever start of them it has. `count` hears how many more it
  * holds. Gives the number of bytes that came from the server.
  */
-export async function download(sheaf: Sheaf, link: RemoteFile, path: string, count: (bytes: number) => void): Promise<number> {
+export async function download(
+  sheaf: Sheaf,
+  link: RemoteFile,
+  path: string,
+  count: (bytes: number) => void,
+): Promise<number> {
   let hash = createHash('sha256')
   let size = statOf(path) ? feed(path, hash) : 0
   let fetched = 0
@@ -51,4 +56,32 @@ export async function download(sheaf: Sheaf, link: RemoteFile, path: string, cou
   await startOver()
   const notes = [{ name: link.name, reason: 'the bytes that arrived do not have its hash' }]
   throw new SyncError('busy', 'Nothing was pulled, since a download was cut or damaged each time.', notes)
+}
+
+/** Small files in one request. Gives those that did not come whole, as none does from a server of the first release. */
+export async function downloadTogether<Wanted extends { link: RemoteFile; path: string }>(
+  sheaf: Sheaf,
+  wanted: Wanted[],
+): Promise<Wanted[]> {
+  const received: Uint8Array[] = []
+  try {
+    const { body } = await sheaf.files.downloadMany(wanted.map(({ link }) => link.file))
+    let left = totalSize(wanted.map(({ link }) => link))
+    for await (const chunk of body ? chunksOf(body) : []) {
+      received.push(chunk)
+      left -= chunk.length
+      if (left < 0) break
+    }
+  } catch (error) {
+    if (error instanceof NetworkError) throw error
+  }
+  const all = Buffer.concat(received)
+  let end = 0
+  const files = wanted.map((one) => {
+    end += one.link.size
+    const bytes = all.subarray(end - one.link.size, end)
+    return { one, path: one.path, bytes, isWhole: hashOf('sha256', bytes) === one.link.hash }
+  })
+  await writeTogether(files.filter(({ isWhole }) => isWhole))
+  return files.flatMap(({ one, isWhole }) => (isWhole ? [] : one))
 }

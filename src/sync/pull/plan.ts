@@ -5,12 +5,12 @@ import { type Comparison, compare } from '../compare.js'
 import { codeOf, statOf } from '../folder/disk.js'
 import { noteFinder } from '../folder/scan.js'
 import type { Step } from '../folder/state.js'
-import { Places } from './places.js'
-import { escapingSymlinks } from './symlinks.js'
 import { clashes, folded, isReserved, parentsOf, STATE_FOLDER } from '../names.js'
 import { DELETED, type RemoteFile } from '../read-version.js'
 import type { Session } from '../session.js'
 import { type PullOptions, SyncError } from '../types.js'
+import { Places } from './places.js'
+import { escapingSymlinks } from './symlinks.js'
 
 export interface PullPlan extends Pick<Comparison, 'agreed' | 'kept' | 'conflicts'> {
   /** Deletions first, since they may make room. */
@@ -30,6 +30,12 @@ export function probeCaseFolding(path: string): boolean {
 
 /** Asks the file system, whose limits vary. */
 function isTooLong(root: string, path: string): boolean {
+  // No file system in use has so low a limit.
+  if (
+    Buffer.byteLength(path) < 900 - Buffer.byteLength(root) &&
+    path.split('/').every((part) => Buffer.byteLength(part) < 128)
+  )
+    return false
   let existing = root
   while (!existsSync(existing)) existing = dirname(existing)
   try {
@@ -86,16 +92,14 @@ export function planPull(session: Session, links: Map<string, RemoteFile>, optio
   ]
   const refused = [
     ...notes,
-    ...steps.flatMap(({ path, to }) => (to === DELETED ? { name: path, reason: 'its file has been deleted since that version' } : [])),
+    ...steps.flatMap(({ path, to }) =>
+      to === DELETED ? { name: path, reason: 'its file has been deleted since that version' } : [],
+    ),
     ...(added.size ? clashes(staying, added, foldsCase) : []),
     ...new Places(session).readOnly(steps),
     ...(options.unsafeLinks ? [] : escapingSymlinks(session, steps, links, foldsCase ? folded : nameKey)),
   ]
   if (refused.length)
-    throw new SyncError(
-      'refused',
-      'Nothing was pulled, since these cannot be written. Mend or exclude them.',
-      refused,
-    )
+    throw new SyncError('refused', 'Nothing was pulled, since these cannot be written. Mend or exclude them.', refused)
   return { steps, ...rest }
 }

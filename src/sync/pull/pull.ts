@@ -25,19 +25,28 @@ export function sourcesIn({ scan, root }: Session): Sources {
 }
 
 function toDownload(steps: Step[], links: Map<string, RemoteFile>, sources: Sources): SyncResult['transferred'] {
-  const wanted = steps.flatMap(({ key, to }) => (to && kindOf(to) === 'file' && !sources.pathOf(to) ? (links.get(key) ?? []) : []))
+  const wanted = steps.flatMap(({ key, to }) =>
+    to && kindOf(to) === 'file' && !sources.pathOf(to) ? (links.get(key) ?? []) : [],
+  )
   const distinct = [...new Map(wanted.map((link) => [link.hash, link])).values()]
   return { files: distinct.length, bytes: totalSize(distinct) }
 }
 
 /** Stages and takes a plan's steps, and tells what came of it. */
-export async function carryOut(session: Session, { version, files: links }: Remote, plan: PullPlan, sources: Sources): Promise<SyncResult> {
+export async function carryOut(
+  session: Session,
+  { version, files: links }: Remote,
+  plan: PullPlan,
+  sources: Sources,
+): Promise<SyncResult> {
   const { baseline, scan, options, stagingFolder } = session
   const { steps, agreed, kept, conflicts } = plan
   const places = new Places(session)
   record(baseline, agreed)
   const isWriting = !options.dryRun && steps.length > 0
-  const transferred = isWriting ? await stage(session, steps, links, places, sources) : toDownload(steps, links, sources)
+  const transferred = isWriting
+    ? await stage(session, steps, links, places, sources)
+    : toDownload(steps, links, sources)
   const leftOut = isWriting ? await apply(session, steps, links, places.usedStagingFolders) : new Map<Step, string>()
   baseline.hasUnfinishedPull = undefined
   await session.save()
@@ -70,7 +79,8 @@ export async function requireSource(sheaf: Sheaf, id: string, { tag, at }: PullO
 /** Brings one version of the collection into the folder, around any local edits. */
 export async function pull(sheaf: Sheaf, id: string, folder: string, options: PullOptions = {}): Promise<SyncResult> {
   await requireSource(sheaf, id, options)
-  return withSession({ sheaf, id, folder, options }, async (session) => {
+  const wantsPresent = options.at === undefined && options.tag === undefined
+  return withSession({ sheaf, id, folder, options, wantsPresent }, async (session) => {
     // The present comes last, so that the version which the folder remembers is no earlier than what it gets.
     const wanted = await readWanted(session, options)
     const present = await readRemote(session)

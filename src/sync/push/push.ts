@@ -7,8 +7,8 @@ import { checkDeletions, checkExposure, unkeptBy } from '../cautions.js'
 import { CHANGING, type LocalFile } from '../folder/scan.js'
 import { type Outcome, record } from '../folder/state.js'
 import { parentsOf } from '../names.js'
-import { hasCode, type RemoteFile } from '../read-version.js'
-import { type Present, readRemoteIfAny } from '../remote.js'
+import { hasCode, type Present, type RemoteFile } from '../read-version.js'
+import { readRemoteIfAny } from '../remote.js'
 import { type Session, withSession } from '../session.js'
 import { SyncError, type SyncOptions, type SyncResult, totalSize } from '../types.js'
 import { byHash, commit, findMissing } from './commit.js'
@@ -45,18 +45,38 @@ async function checkPrefix({ collection, prefix }: Session, remote: Present | un
   if (!prefix || !remote || (remote.files.size && !remote.isPrefixAFile)) return
   const folders = parentsOf(nameKey(prefix))
   for await (const { name } of collection.links({ prefix: folders[0] }))
-    if (folders.includes(nameKey(name))) throw new SyncError('refused', `Nothing was pushed, since "${name}" is a file in the collection.`)
+    if (folders.includes(nameKey(name)))
+      throw new SyncError('refused', `Nothing was pushed, since "${name}" is a file in the collection.`)
 }
 
-async function checkPlan(session: Session, { heard }: Pushing, { edits, removed }: PushPlan, remote: Present | undefined): Promise<void> {
+async function checkPlan(
+  session: Session,
+  { heard }: Pushing,
+  { edits, removed }: PushPlan,
+  remote: Present | undefined,
+): Promise<void> {
   const { options, baseline } = session
   if (options.force && baseline.hasUnfinishedPull)
-    throw new SyncError('refused', 'A pull was interrupted, and --force would undo what it has yet to bring. Pull first.')
+    throw new SyncError(
+      'refused',
+      'A pull was interrupted, and --force would undo what it has yet to bring. Pull first.',
+    )
   if (edits.length) await checkPrefix(session, remote)
-  await checkDeletions(session, heard, removed.map(({ name }) => name), remote?.files.size ?? 0, 'push')
+  await checkDeletions(
+    session,
+    heard,
+    removed.map(({ name }) => name),
+    remote?.files.size ?? 0,
+    'push',
+  )
   const exposed = edits.flatMap(({ file, isNew, isPrivate }) => (file && isNew && !isPrivate ? file : []))
   if (!options.private && !remote?.record.rules?.private)
-    await checkExposure(session, heard, exposed, removed.some(({ isPrivate }) => isPrivate))
+    await checkExposure(
+      session,
+      heard,
+      exposed,
+      removed.some(({ isPrivate }) => isPrivate),
+    )
 }
 
 /** Plans against the present version, and commits only on top of that one. */
@@ -76,8 +96,18 @@ async function attemptPush(session: Session, pushing: Pushing): Promise<SyncResu
   const unsent = [...new Set([...missing, ...apart])]
 
   if (!options.dryRun && (edits.length || !remote)) {
-    await upload(session, unsent.filter((file) => !apart.has(file)), uploads, Boolean(options.private))
-    await upload(session, [...apart].filter((file) => !uploads.has(file) || missing.includes(file)), uploads, true)
+    await upload(
+      session,
+      unsent.filter((file) => !apart.has(file)),
+      uploads,
+      Boolean(options.private),
+    )
+    await upload(
+      session,
+      [...apart].filter((file) => !uploads.has(file) || missing.includes(file)),
+      uploads,
+      true,
+    )
     // Uploads take time, and the commit's guard is only a number.
     if (unsent.length && !(await isAncestor(collection, baseline))) throw new Restored()
     const patch = edits.map(({ file, operation }) => operation((file && uploads.get(file)) ?? byHash(file)))
@@ -87,7 +117,8 @@ async function attemptPush(session: Session, pushing: Pushing): Promise<SyncResu
     version = batch.version as number
     await recordCommit(session, batch, outcomes)
     baseline.uploads = undefined
-  } else if (!options.dryRun && options.tag !== undefined) await collection.tags.put(options.tag, { version: remote?.version })
+  } else if (!options.dryRun && options.tag !== undefined)
+    await collection.tags.put(options.tag, { version: remote?.version })
   await session.save()
   const sent = options.dryRun ? unsent : [...uploads.keys()]
   return {
@@ -109,10 +140,14 @@ async function attemptPush(session: Session, pushing: Pushing): Promise<SyncResu
 /** Makes the folder one new version of the collection, or changes nothing. */
 export async function push(sheaf: Sheaf, folder: string, id: string, given: SyncOptions = {}): Promise<SyncResult> {
   if (!existsSync(folder)) throw new SyncError('refused', `There is no folder ${folder}.`)
-  return withSession({ sheaf, id, folder, options: { ...given } }, async (session) => {
+  return withSession({ sheaf, id, folder, options: { ...given }, wantsPresent: true }, async (session) => {
     const { scan, baseline, options } = session
     if (scan.unfit.length)
-      throw new SyncError('refused', 'Nothing was pushed, since these cannot be links. Rename or exclude them.', scan.unfit)
+      throw new SyncError(
+        'refused',
+        'Nothing was pushed, since these cannot be links. Rename or exclude them.',
+        scan.unfit,
+      )
     const changing = [...scan.files.values()].filter(({ hash }) => hash === CHANGING)
     if (changing.length) throw changedWhileRead(changing)
     options.private ??= baseline.isPrivate

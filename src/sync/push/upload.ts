@@ -1,19 +1,18 @@
 import { File } from 'node:buffer'
-import { join } from 'node:path'
 import { type ByteSource, type FileRecord, type Progress, SheafError } from '../../client/index.js'
 import { baseName } from '../../patch/names.js'
+import { bytesHashOf, kindOf } from '../archive.js'
 import { codeOf, eachAtOnce, readChunks } from '../folder/disk.js'
 import type { LocalFile } from '../folder/scan.js'
+import { inGroups } from '../groups.js'
 import type { Session } from '../session.js'
-import { bytesHashOf, kindOf } from '../archive.js'
 import { SyncError, totalSize } from '../types.js'
 
 type NewFiles = { temporary: true; private: true | undefined }
 
-const REQUESTS_AT_ONCE = 4
-const GROUP_FILES = 100
-/** A file this large goes by itself, and resumably. */
-const GROUP_BYTES = 8 << 20
+const REQUESTS_AT_ONCE = 3
+/** A larger file goes by itself, and resumably. */
+const GROUP = { files: 1000, bytes: 8 << 20 }
 
 export function changedWhileRead(files: LocalFile[]): SyncError {
   const notes = files.map(({ path }) => ({ name: path, reason: 'changed while it was being read' }))
@@ -25,7 +24,7 @@ function sourceOf(root: string, file: LocalFile): ByteSource {
   async function* stream(): AsyncGenerator<Uint8Array> {
     let size = 0
     try {
-      for await (const chunk of readChunks(join(root, file.path))) {
+      for await (const chunk of readChunks(`${root}/${file.path}`, file.size)) {
         size += chunk.length
         if (size > file.size) break
         yield chunk
@@ -38,21 +37,19 @@ function sourceOf(root: string, file: LocalFile): ByteSource {
   return { name: baseName(file.path), size: file.size, stream }
 }
 
-function inGroups(files: LocalFile[]): LocalFile[][] {
-  const groups: LocalFile[][] = []
-  for (const file of files) {
-    const last = groups.at(-1)
-    if (last && last.length < GROUP_FILES && totalSize(last) + file.size <= GROUP_BYTES) last.push(file)
-    else groups.push([file])
-  }
-  return groups
-}
-
 /** Its upload's id is in the state, so that the next run goes on where a killed one stopped. Undefined if the server has no such uploads. */
-async function sendResumably(session: Session, file: LocalFile, options: NewFiles, onBytes: (loaded: number) => void): Promise<FileRecord[] | undefined> {
+async function sendResumably(
+  session: Session,
+  file: LocalFile,
+  options: NewFiles,
+  onBytes: (loaded: number) => void,
+): Promise<FileRecord[] | undefined> {
   const { baseline, collection, sheaf } = session
   const label = JSON.stringify([file.hash, file.path, options.private])
-  const sending = collection.prepareUpload(sourceOf(session.root, file), { ...options, resumes: baseline.uploads?.[label] })
+  const sending = collection.prepareUpload(sourceOf(session.root, file), {
+    ...options,
+    resumes: baseline.uploads?.[label],
+  })
   let saving: Promise<unknown> | undefined
   const id = await sending
     .send({
@@ -69,7 +66,12 @@ async function sendResumably(session: Session, file: LocalFile, options: NewFile
 }
 
 /** Uploads them as temporary files, and adds each one's id to `ids`. */
-export async function upload(session: Session, files: LocalFile[], ids: Map<LocalFile, string>, arePrivate: boolean): Promise<void> {
+export async function upload(
+  session: Session,
+  files: LocalFile[],
+  ids: Map<LocalFile, string>,
+  arePrivate: boolean,
+): Promise<void> {
   const options: NewFiles = { temporary: true, private: arePrivate || undefined }
   const total = totalSize(files)
   let loaded = 0
@@ -86,9 +88,13 @@ export async function upload(session: Session, files: LocalFile[], ids: Map<Loca
       const sendTogether = async (): Promise<FileRecord[]> => {
         const sources = group.map((file) => sourceOf(session.root, file))
         const onProgress = (sent: Progress): void => count(Math.round((size * sent.loaded) / sent.total))
-        return (await session.sheaf.files.uploadMany(sources, { ...options, onProgress })).results.map(({ file }) => file as FileRecord)
+        return (await session.sheaf.files.uploadMany(sources, { ...options, onProgress })).results.map(
+          ({ file }) => file as FileRecord,
+        )
       }
-      const records = (size > GROUP_BYTES && (await sendResumably(session, group[0] as LocalFile, options, count))) || (await sendTogether())
+      const records =
+        (size > GROUP.bytes && (await sendResumably(session, group[0] as LocalFile, options, count))) ||
+        (await sendTogether())
       const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== bytesHashOf(hash))
       if (torn.length) throw changedWhileRead(torn)
       for (const [at, file] of group.entries()) ids.set(file, records[at]?.id as string)
@@ -104,5 +110,9 @@ export async function upload(session: Session, files: LocalFile[], ids: Map<Loca
       await send(group.slice(group.length >> 1))
     }
   }
-  await eachAtOnce(inGroups(files), REQUESTS_AT_ONCE, send)
+  await eachAtOnce(
+    inGroups(files, ({ size }) => size, GROUP),
+    REQUESTS_AT_ONCE,
+    send,
+  )
 }
