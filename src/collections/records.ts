@@ -4,12 +4,11 @@ import { fitsInBytes, isStorable, type Json, type JsonObject } from '../common/j
 import { measureJson } from '../common/json-cost.js'
 import { mapPaced } from '../common/pace.js'
 import { Problem, quote } from '../common/problems.js'
-import { type Db, type Tx, usingIndexes } from '../db/connection.js'
+import type { Db, Tx } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
-import { bare, fields, into } from '../db/raw.js'
+import { bare, into } from '../db/raw.js'
 import { collections, keys, lineage, links, releases, stagedEdits, tags, versions } from '../db/schema.js'
 import { rowBytes } from '../db/tally.js'
-import { lockName } from '../db/waiting.js'
 import type { Caller } from '../keys/caller.js'
 import { type LinkLimits, metaFaults } from '../patch/link.js'
 import { formatPointer } from '../patch/pointer.js'
@@ -99,41 +98,6 @@ export function listCollections(
   const matches = q ? sql`strpos(${text}, lower(normalize(${q}))) > 0` : undefined
   const isSeen = caller.collections ? inArray(collections.id, caller.collections) : undefined
   return selectCollections(db, and(gt(collections.id, after), matches, isSeen), limit)
-}
-
-const headFields = fields(
-  collections,
-  'pk',
-  'id',
-  'version',
-  'count',
-  'size',
-  'requirePrecondition',
-  'rules',
-  'temporary',
-)
-
-export const collectionLock = (id: string): string => lockName('collections', id)
-
-/** Locks those that exist. To avoid deadlocks, every writer locks collections in the order of their ids, and then files. */
-export function lockCollections(tx: Tx, ids: string[]): Promise<Head[]> {
-  return tx.waiter.locking(ids.map(collectionLock), () => lockRows(tx, ids))
-}
-
-function lockRows(tx: Tx, ids: string[]): Promise<Head[]> {
-  return usingIndexes(
-    tx,
-    tx.sql<Head[]>`
-      select ${headFields} from ${collections}
-      where ${collections.id} = any(${ids}::text[]) and not ${collections.deleted}
-      order by ${collections.id} for no key update`,
-  )
-}
-
-export async function lockCollection(tx: Tx, id: string): Promise<Head> {
-  const [head] = await lockCollections(tx, [id])
-  if (!head) throw collectionNotFound(id)
-  return head
 }
 
 function checked(fields: CollectionFields, limits: LinkLimits) {
@@ -242,18 +206,4 @@ export async function deleteCollection(tx: Tx, { pk, id }: Pick<Head, 'pk' | 'id
         where ${collections.pk} = ${pk})
     ${queueCollectionEvent(tx, 'collection.deleted', newId(), { collection: id })}`
   await announcing(tx, deletion)
-}
-
-const CREATION_LOCKS = 0x5eaf_0002
-
-/** For a batch, which may also create some of them: an id with no row yet is stood in for by one of 64 advisory locks. */
-export async function reserveCollections(tx: Tx, ids: string[]): Promise<void> {
-  await tx.waiter.locking(ids.map(collectionLock), async () => {
-    await tx.sql`
-    select pg_advisory_xact_lock(${CREATION_LOCKS + tx.home.space}::int, bucket) from (
-      select distinct hashtext(sought) & 63 as bucket from unnest(${ids}::text[]) as sought
-      where not exists (select from ${collections} where ${collections.id} = sought and not ${collections.deleted})
-      order by bucket) buckets`
-    await lockRows(tx, ids)
-  })
 }

@@ -8,9 +8,10 @@ import { type Home, nameIn } from './home.js'
 import { leased } from './lease.js'
 import { PrimaryWatch, READ_ONLY } from './primary.js'
 import { type RawSql, rawSql } from './raw.js'
+import { Sharing } from './sharing.js'
 import { Tally } from './tally.js'
 import type { DatabaseUrl } from './url.js'
-import { type Patience, Waiter, WaitingRoom } from './waiting.js'
+import { FIRST_WAIT_MS, type Patience, Waiter, WaitingRoom } from './waiting.js'
 
 /** Where a query can run. `orm` serves ordinary reads and writes, and `sql` the set-based and locking statements. */
 export interface Db {
@@ -39,6 +40,8 @@ export interface Tx extends Db {
   waiter: Pick<Waiter, 'locking'>
   /** Whoever stores something for a key adds it here. */
   tally: Tally
+  /** In a shared transaction: what its members pass on to the next under the same lock. */
+  passedOn?: Map<string, unknown>
 }
 
 export interface Database extends Db {
@@ -46,6 +49,8 @@ export interface Database extends Db {
   announcements: Announcements
   /** `work` may run several times, as when a lock is taken. With `'in place'` it waits for locks on its connection. */
   transaction<T>(work: (tx: Tx) => Promise<T>, patience?: Patience | 'in place'): Promise<T>
+  /** For a small write under one lock, whose first write is a `send`. It may commit together with others; see sharing.ts. */
+  sharedTransaction<T>(work: (tx: Tx) => Promise<T>, as: { lock: string; name?: string }): Promise<T>
   /** The same database, for the work of one request. */
   within(memory: Budget): Database
   /** Fails unless the server answers and takes writes, and waits until a write could have a connection. */
@@ -124,6 +129,16 @@ function transactionState(
   }
 }
 
+/** A shared transaction, as one request sees it. */
+function memberOf(shared: Tx, memory: Budget, onWrite: () => void): Tx {
+  const send: Tx['send'] = (write) => {
+    onWrite()
+    shared.send(write)
+  }
+  const tx: Tx = { ...shared, memory, tally: new Tally(), send, atOneMoment: (work) => work(tx) }
+  return tx
+}
+
 export function isRetryable(error: unknown): boolean {
   return error instanceof RetryTransaction || sqlState(error) === DEADLOCK
 }
@@ -200,6 +215,21 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
       const run = (): Promise<T> => work(inTransaction(sql, state))
       return isService ? leased(sql, { home, seconds: settings.frozenSeconds, lockMs }, run) : run()
     }) as Promise<T>
+  const once = async <T>(state: SharedState, work: (tx: Tx) => Promise<T>, lockMs?: number): Promise<T> => {
+    try {
+      // Each statement must see what was committed while it waited for a lock, whatever the server's default.
+      const result = await begin(writers, 'isolation level read committed', state, work, lockMs)
+      for (const topic of state.topics) announcements.publish(topic)
+      return result
+    } catch (thrown) {
+      const error = causeOf(thrown, state)
+      if (sqlState(error) === READ_ONLY) void primary.search()
+      throw error
+    }
+  }
+  const sharing = new Sharing<Tx>((work) =>
+    once(transactionState(home, UNCOUNTED, settings), (tx) => work({ ...tx, passedOn: new Map() }), FIRST_WAIT_MS),
+  )
   const within = (memory: Budget): Database => ({
     home,
     memory,
@@ -217,23 +247,23 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
           ? new Waiter(room, { waitSeconds: settings.databaseTimeoutSeconds, ...patience })
           : undefined
       let races = 0
-      const attempt = async (lockMs?: number): Promise<T> => {
-        const state = transactionState(home, memory, settings, waiter)
-        try {
-          // Each statement must see what was committed while it waited for a lock, whatever the server's default.
-          const result = await begin(writers, 'isolation level read committed', state, work, lockMs)
-          for (const topic of state.topics) announcements.publish(topic)
-          return result
-        } catch (thrown) {
-          const error = causeOf(thrown, state)
-          if (sqlState(error) === READ_ONLY) void primary.search()
+      const attempt = (lockMs?: number): Promise<T> =>
+        once(transactionState(home, memory, settings, waiter), work, lockMs).catch((error) => {
           const isStartingOver = isRetryable(error) && ++races < MAX_ATTEMPTS
           if (isStartingOver || sqlState(error) === LOCK_TIMEOUT) giveBack()
           if (isStartingOver) return attempt(lockMs)
           throw error
-        }
-      }
+        })
       return waiter ? waiter.run(attempt) : attempt()
+    },
+    sharedTransaction(work, { lock, name }) {
+      const giveBack = memory.mark()
+      const alone = () => {
+        giveBack()
+        return this.transaction(work, { lock })
+      }
+      if (room.taken.has(lock)) return alone()
+      return sharing.run({ lock, name, alone, work: (tx, onWrite) => work(memberOf(tx, memory, onWrite)) })
     },
     ping: () => Promise.all([primary.ping(), writers`select`]),
     async close(): Promise<void> {

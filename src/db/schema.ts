@@ -84,6 +84,7 @@ export const files = pgTable(
   },
   (table) => [
     index('files_by_seq').on(table.seq),
+    index('files_by_owner').on(table.owner, table.seq),
     index('files_by_hash').on(table.sha256),
     index('files_by_expiry').on(table.expiresAt).where(sql`expires_at is not null`),
   ],

@@ -6,7 +6,7 @@ import { LOCK_TIMEOUT, sqlState } from './errors.js'
 // when its turn comes. Each named lock has a line, of which only the first asks PostgreSQL for it; the next is let in
 // when the first has the lock, and so is ready when that commits. All that start over share a part of the pool.
 
-const FIRST_WAIT_MS = 50
+export const FIRST_WAIT_MS = 50
 const SHORT_WAIT_MS = 100
 const LONG_WAIT_MS = 1000
 

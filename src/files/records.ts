@@ -1,13 +1,12 @@
-import { and, type Column, desc, eq, exists, inArray, lt, not, or, placeholder, type SQL, sql } from 'drizzle-orm'
+import { and, type Column, eq, not, or, placeholder, type SQL, sql } from 'drizzle-orm'
 import { stringifyPaced } from '../common/long-text.js'
 import { Problem, quote } from '../common/problems.js'
 import type { Db, Tx } from '../db/connection.js'
 import { type Built, prepared } from '../db/prepared.js'
 import { bare, into } from '../db/raw.js'
-import { collections, files, links, releases } from '../db/schema.js'
-import { isTagged } from '../db/tagged.js'
+import { files, releases } from '../db/schema.js'
 import { ROW_BYTES, rowBytes } from '../db/tally.js'
-import { seesCollection, seesFile, type Viewer } from '../keys/access.js'
+import { seesFile, type Viewer } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { announcing, queueFileEvents } from '../webhooks/events.js'
 import type { Upload } from './intake.js'
@@ -56,7 +55,7 @@ export const recordFields = {
 }
 
 /** An expired file is gone at once, though its row stays until the next clean-up. */
-const isLive = sql`(${files.expiresAt} is null or ${files.expiresAt} > now())`
+export const isLive = sql`(${files.expiresAt} is null or ${files.expiresAt} > now())`
 
 /** A condition on `files`. */
 export const existsFor = (viewer: Viewer): SQL => sql`${isLive} and ${seesFile(viewer)}`
@@ -162,44 +161,4 @@ const downloadable = preparedForCallers((orm, viewer) =>
 /** Whoever knows its id may download a file that is not private. */
 export function findDownloadable(db: Db, caller: Caller, ids: string[]): Promise<FileRecord[]> {
   return downloadable(db, caller, { ids })
-}
-
-export interface FileSearch {
-  q?: string
-  type?: string
-  sha256?: string
-  linked?: boolean
-  collection?: string
-  limit: number
-  /** The `seq` of the last file of the page before. */
-  before?: number
-}
-
-/** Newest first. */
-export async function listFiles(db: Db, caller: Caller, search: FileSearch): Promise<(FileRecord & { seq: number })[]> {
-  const { orm } = db
-  const { q, sha256, linked, collection, limit, before } = search
-  if (collection && !seesCollection(caller, collection)) return []
-  const type = search.type?.toLowerCase().replace(/\/\*?$|;.*/, '')
-  const itsLinks = orm.select({ file: links.file }).from(links).where(eq(links.file, files.id))
-  const isHeld = [exists(itsLinks), isTagged(files.id)]
-  const filesIn = (id: string) => {
-    const pk = orm.select({ pk: collections.pk }).from(collections).where(eq(collections.id, id))
-    return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
-  }
-  const conditions = and(
-    existsFor(caller),
-    q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
-    type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
-    sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
-    linked === undefined ? undefined : linked ? or(...isHeld) : and(...isHeld.map(not)),
-    collection ? inArray(files.id, filesIn(collection)) : undefined,
-    before === undefined ? undefined : lt(files.seq, before),
-  )
-  return orm
-    .select({ seq: files.seq, ...recordFields })
-    .from(files)
-    .where(conditions)
-    .orderBy(desc(files.seq))
-    .limit(limit)
 }

@@ -94,8 +94,14 @@ export async function buildApp(resources: Resources): Promise<FastifyInstance> {
   app.addContentTypeParser('*', (_request, _payload, done) => done(null))
   app.setErrorHandler(sendError)
   app.setNotFoundHandler((request, reply) => sendError(noSuchRoute(app, request), request, reply))
-  app.addHook('onRequest', async (request, reply) => void reply.header('x-request-id', request.id))
-  app.addHook('onResponse', async (request, reply) => recordAnswer(resources, request, reply))
+  app.addHook('onRequest', (request, reply, done) => {
+    reply.header('x-request-id', request.id)
+    done()
+  })
+  app.addHook('onResponse', (request, reply, done) => {
+    recordAnswer(resources, request, reply)
+    done()
+  })
   app.decorateRequest('keyId', '')
   registerTus(app, settings)
   await registerCors(app, settings)

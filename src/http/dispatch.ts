@@ -61,6 +61,14 @@ function lockOf({ url }: Route, { params }: Opening): string | undefined {
   return params.id && lockName(url.split('/')[1] as string, params.id)
 }
 
+const SMALL_BODY_BYTES = 32 * 1024
+
+/** A quota is judged under its key's lock, and a merge or a staged edit may take long. */
+function mayShare(route: WriteRoute, { form, headers, query, caller }: Call): boolean {
+  const isSmall = form === 'json' && Number(headers['content-length']) <= SMALL_BODY_BYTES
+  return route.canShare === true && isSmall && caller.quota === null && query.base === undefined && !query.stage
+}
+
 /** No transaction is open while the client is still sending. */
 async function write(route: WriteRoute, opening: Opening, { raw: response, request }: FastifyReply): Promise<Answer> {
   const { storage, settings, metrics } = opening.resources
@@ -72,7 +80,8 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     expiryOf(opening.headers)
     if (!key) await route.beforeUpload?.(opening)
   }
-  const intake = new Intake(database, storage, settings, opening.caller, key && attemptId(opening.caller, key))
+  const attempt = key && attemptId(opening.caller, key)
+  const intake = new Intake(database, storage, settings, opening.caller, attempt)
   try {
     const call: Call = {
       ...opening,
@@ -84,6 +93,7 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
     if (!settings.databaseUrl && route.method !== 'DELETE') requireRoom(settings.dataDir)
     if (!call.query.dryRun) await intake.keep()
     const prepared = route.prepare && (await database.memory.patiently(async () => route.prepare?.(call)))
+    const lock = lockOf(route, opening)
     const save = async (tx: Tx): Promise<Answer> => {
       // A body can take long to arrive, and the key may have been revoked meanwhile.
       const caller = call.caller === NOBODY ? NOBODY : await currentCaller(tx, call.caller.id)
@@ -96,7 +106,11 @@ async function write(route: WriteRoute, opening: Opening, { raw: response, reque
       await intake.settle(tx)
       return answer
     }
-    const answer = await database.memory.patiently(() => database.transaction(save, { lock: lockOf(route, opening) }))
+    const answer = await database.memory.patiently(() =>
+      lock && mayShare(route, call)
+        ? database.sharedTransaction(save, { lock, name: attempt })
+        : database.transaction(save, { lock }),
+    )
     await route.afterCommit?.(call)
     return answer
   } finally {

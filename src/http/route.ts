@@ -87,6 +87,8 @@ interface Description<Params extends TObject, Query extends TObject, Body extend
   access: 'public' | 'optional' | Caller['access']
   /** With `stage=true` in the query, a stage key may use it too. */
   canStage?: boolean
+  /** Its refusals come before its writes, so it can share a transaction with others. */
+  canShare?: boolean
   /** `POST /batches` can run it. */
   inBatch?: boolean
   params?: Params

@@ -3,6 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
 import * as bytes from './bytes.js'
+import { scoped } from './lists.js'
 import * as patches from './patches.js'
 import { thumbnails } from './pictures.js'
 import { printHeading, report, timing } from './report.js'
@@ -16,9 +17,10 @@ async function start({ restart }) {
   report('A warm `sheaf serve`, until /ready', timing(samples), '', median(samples) / 1000, { most: 2, unit: ' s' })
 }
 
-const { floor, size, index, merge, operations, inserts, clients } = patches
+const { floor, judged, size, index, merge, operations, inserts, clients } = patches
 const SCENARIOS = {
   floor,
+  judged,
   size,
   index,
   merge,
@@ -27,6 +29,7 @@ const SCENARIOS = {
   clients,
   ...bytes,
   thumbnails,
+  scoped,
   sync,
   syncScale,
   start,
@@ -48,7 +51,7 @@ async function run(scenario) {
   }
   try {
     const { results } = (await servers.sheaf.send('POST', '/files', smallFiles(1000).request)).json()
-    await scenario({ ...servers, files: results.map(({ file }) => file.id), restart })
+    await scenario({ ...servers, folder, files: results.map(({ file }) => file.id), restart })
   } finally {
     await servers.stop()
     await rm(folder, { recursive: true, force: true })

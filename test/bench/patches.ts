@@ -1,11 +1,13 @@
 import assert from 'node:assert'
+import { once } from 'node:events'
+import { createServer } from 'node:http'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { figure, report, reportRatio } from './report.js'
 import { inTurns, Modelled, median, times } from './workload.js'
 
 const patch = (server, model, json) => server.send('PATCH', model.path, { json })
 
-export async function floor({ sheaf, floor, files }) {
+export async function floor({ sheaf, floor, files }, { label = '', prepare = async () => {}, most = 2 } = {}) {
   const bare = await floor()
   for (const [count, rounds] of [
     [1, 1000],
@@ -13,13 +15,34 @@ export async function floor({ sheaf, floor, files }) {
     [1000, 100],
   ]) {
     const models = [await Modelled.create(sheaf, files, 1000), await Modelled.create(sheaf, files, 1000)]
+    await prepare(models[0])
     const [ours, theirs] = await inTurns(
       rounds,
       [sheaf, bare].map((server, i) => () => patch(server, models[i], models[i].bySelector(count))),
     )
     for (const model of models) await model.check()
-    reportRatio(`${figure(count)} mixed operation${count > 1 ? 's' : ''} on 1,000 links`, ours, theirs, 'floor', 2)
+    reportRatio(
+      `${figure(count)} mixed operation${count > 1 ? 's' : ''} on 1,000 links${label}`,
+      ours,
+      theirs,
+      'floor',
+      most ?? undefined,
+    )
   }
+}
+
+/** The same with rules to judge and a webhook to call. Its deliveries go on beside both sides' patches. */
+export async function judged(servers) {
+  let received = 0
+  const receiver = createServer((request, response) => request.resume().on('end', () => response.end(`${++received}`)))
+  await once(receiver.listen(0, '127.0.0.1'), 'listening')
+  await servers.sheaf.send('POST', '/webhooks', { json: { url: `http://127.0.0.1:${receiver.address().port}/` } })
+  const meta = { properties: { caption: { type: 'string', maxLength: 200 } }, additionalProperties: false }
+  const rules = { maxFileSize: 1e6, maxCount: 1e5, maxSize: 1e12, meta }
+  const prepare = ({ path }) => servers.sheaf.send('PATCH', path.replace(/\/files$/, ''), { json: { rules } })
+  await floor(servers, { label: ', with rules and a webhook', prepare, most: null })
+  assert.ok(received > 1000)
+  receiver.close().closeAllConnections()
 }
 
 export async function index({ sheaf, files }) {
@@ -174,6 +197,7 @@ export async function clients({ sheaf, floor, files }) {
     '32 clients on one collection, 10 appends a patch',
     shared.map((model) => Array(32).fill(model)),
     appends,
+    { least: 1 },
   )
   // Their order is that of the commits, which the model cannot know.
   for (const { path, links } of shared)

@@ -74,6 +74,7 @@ export async function startServers(folder) {
     PORT: '0',
     SHEAF_DATA_DIR: folder,
     SHEAF_ADMIN_KEY: KEY,
+    SHEAF_WEBHOOK_ALLOW_PRIVATE: 'true',
   })
   let floor: ReturnType<typeof start> | undefined
   return {

@@ -1,5 +1,5 @@
 import { EventEmitter, once } from 'node:events'
-import { lockCollection } from '../../src/collections/records.js'
+import { lockCollection } from '../../src/collections/locks.js'
 import { databaseOutage } from '../../src/db/errors.js'
 import { openDatabase } from '../../src/db/open.js'
 import { readSettings } from '../../src/server/settings.js'

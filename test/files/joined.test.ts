@@ -20,13 +20,13 @@ t.test(
   'a file that is missing, closed or counted is refused, and lost bytes never pass for a whole answer',
   async (t) => {
     const file = await app.upload('lost.txt', 'lost')
-    isProblem(t, await app.get(urlOf([file, { id: '%00' }])), 404)
+    isProblem(t, await app.get(urlOf([file, { id: 'missing' }])), 404)
     const upload = async (query, headers) =>
       (await app.request('POST', `/files?name=a${query}`, { body: 'a', headers })).body
     isProblem(t, await app.get(urlOf([await upload('', { 'max-downloads': '1' })])), 400)
     const json = { name: 'scoped', access: 'read', collections: [await app.collection()] }
     const { key } = (await app.request('POST', '/keys', { json })).body
-    isProblem(t, await app.request('GET', urlOf([await upload('&private=true')]), { key }), 404)
+    isProblem(t, await app.get(urlOf([await upload('&private=true')]), { authorization: `Bearer ${key}` }), 404)
     await rm(join(app.dataDir, 'files', blobKey(file.sha256)))
     t.not((await app.get(urlOf([file])).catch(() => ({}))).status, 200)
   },

@@ -8,7 +8,7 @@ import { type FileLink, linksTo, lockFilesForChange, tagsOn } from '../../files/
 import { fileNotFound, fileRowBytes } from '../../files/records.js'
 import { fileChangeRefusal, seesCollection } from '../../keys/access.js'
 import { announcing, queueFileEvents } from '../../webhooks/events.js'
-import { lockCollections } from '../records.js'
+import { lockCollections } from '../locks.js'
 import { commit } from './commit.js'
 import { unlinkEdit } from './edit.js'
 import type { WriteContext } from './write-context.js'

@@ -1,6 +1,7 @@
 import type { Failure, Result } from '../../batches/batch.js'
 import { refusal } from '../../batches/refusal.js'
-import { atPresentVersions, reserveCollections } from '../../collections/records.js'
+import { reserveCollections } from '../../collections/locks.js'
+import { atPresentVersions } from '../../collections/records.js'
 import { isObject, type Json } from '../../common/json.js'
 import { costOf, measureJson } from '../../common/json-cost.js'
 import { isDue, nextTurn } from '../../common/pace.js'

@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import { lockCollection, lockCollections } from '../../collections/locks.js'
 import {
   type Collection,
   type CollectionFields,
@@ -6,8 +7,6 @@ import {
   deleteCollection,
   getCollection,
   listCollections,
-  lockCollection,
-  lockCollections,
   updateCollection,
 } from '../../collections/records.js'
 import { type JsonObject, mergePatch } from '../../common/json.js'

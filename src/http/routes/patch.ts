@@ -17,6 +17,7 @@ export const patchRoutes = [
     operationId: 'patchDocument',
     inBatch: true,
     canStage: true,
+    canShare: true,
     summary: 'Add, replace, move and remove links, with new bytes, all or nothing',
     description:
       'An RFC 6902 patch of the array that GET returns. As multipart, the part `patch` holds it, and `part:<field>` names ' +

@@ -55,8 +55,8 @@ export class WorkingDocument {
 
   find(target: Target): Slot {
     if (target.kind === 'index') return this.at(target.index)
-    if (target.kind === 'file') return this.only(this.files, target.id, `the file ${quote(target.id)}`)
-    if ('key' in target) return this.only(this.names, target.key, `the name ${quote(target.name)}`)
+    if (target.kind === 'file') return this.only(this.files, target.id, 'file', target.id)
+    if ('key' in target) return this.only(this.names, target.key, 'name', target.name)
     if (target.kind !== 'unknown')
       throw new Problem('path_not_found', '"-" is the place after the last link; only a new link can go there.')
     const detail = `${quote(target.token)} is not a link: use an index with no leading zero, "-", "name=<name>" or "file=<id>".`
@@ -109,10 +109,11 @@ export class WorkingDocument {
     this.files?.delete(slot.indexedFile, slot)
   }
 
-  private only(index: SlotIndex | undefined, key: string, what: string): Slot {
+  private only(index: SlotIndex | undefined, key: string, kind: 'file' | 'name', given: string): Slot {
     const slot = index?.first(key)
+    if (slot && index?.count(key) === 1) return slot
+    const what = `the ${kind} ${quote(given)}`
     if (!index || !slot) throw new Problem('path_not_found', `No link has ${what}.`)
-    if (index.count(key) === 1) return slot
     throw new Problem('ambiguous_selector', `${index.count(key)} links have ${what}; select one by name or index.`)
   }
 

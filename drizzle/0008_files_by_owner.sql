@@ -1,0 +1,1 @@
+CREATE INDEX "files_by_owner" ON "files" USING btree ("owner","seq");

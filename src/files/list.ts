@@ -1,0 +1,92 @@
+import { and, desc, eq, exists, inArray, lt, not, or, type SQL, sql } from 'drizzle-orm'
+import type { Db } from '../db/connection.js'
+import { collections, files, links, snapshotLinks, snapshots } from '../db/schema.js'
+import { isTagged } from '../db/tagged.js'
+import { seesCollection } from '../keys/access.js'
+import type { Caller } from '../keys/caller.js'
+import { existsFor, type FileRecord, isLive, recordFields } from './records.js'
+
+export interface FileSearch {
+  q?: string
+  type?: string
+  sha256?: string
+  linked?: boolean
+  collection?: string
+  limit: number
+  /** The `seq` of the last file of the page before. */
+  before?: number
+}
+
+type Listed = FileRecord & { seq: number }
+
+/** Up to this many links for each file of a page, it is quicker to look at them all than to try the newest files first. */
+const FEW_LINKS = 20
+
+function conditionOf({ orm }: Db, { q, type: given, sha256, linked, collection, before }: FileSearch): SQL | undefined {
+  const type = given?.toLowerCase().replace(/\/\*?$|;.*/, '')
+  const isHeld = () => [
+    exists(orm.select({ file: links.file }).from(links).where(eq(links.file, files.id))),
+    isTagged(files.id),
+  ]
+  const filesIn = (id: string) => {
+    const pk = orm.select({ pk: collections.pk }).from(collections).where(eq(collections.id, id))
+    return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
+  }
+  return and(
+    q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
+    type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
+    sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
+    linked === undefined ? undefined : linked ? or(...isHeld()) : and(...isHeld().map(not)),
+    collection ? inArray(files.id, filesIn(collection)) : undefined,
+    before === undefined ? undefined : lt(files.seq, before),
+  )
+}
+
+const newest = ({ orm }: Db, condition: SQL | undefined, limit: number): Promise<Listed[]> =>
+  orm
+    .select({ seq: files.seq, ...recordFields })
+    .from(files)
+    .where(condition)
+    .orderBy(desc(files.seq))
+    .limit(limit)
+
+const keptTags = (pks: SQL): SQL =>
+  sql`from ${snapshots} where ${snapshots.collection} = any(${pks}) and ${snapshots.untaggedAt} is null`
+
+/**
+ * A key for some collections may see few of many files, so its page costs what its own collections do at most. Where they
+ * are large, the newest files are tried first, since the page may be among them.
+ */
+async function listInScope(db: Db, caller: Caller, scope: string[], search: FileSearch): Promise<Listed[]> {
+  const { limit, before = Number.MAX_SAFE_INTEGER } = search
+  const condition = conditionOf(db, search)
+  const inScope = sql`from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[])`
+  const pks = sql`array(select ${collections.pk} ${inScope})`
+  const [{ size }] = await db.sql<[{ size: number }]>`
+    select (select coalesce(sum(${collections.count}), 0) ${inScope}) + (select coalesce(sum(${snapshots.count}), 0) ${keptTags(pks)}) as "size"`
+  if (size > FEW_LINKS * limit) {
+    const top = sql`(select max(${files.seq}) from ${files} where ${files.seq} < ${before})`
+    const found = await newest(db, and(condition, sql`${files.seq} > ${top} - ${size}`, existsFor(caller)), limit)
+    if (found.length === limit) return found
+  }
+  // Each half by an index of its own. The offsets keep the planner from walking all files in their order.
+  const seqs = sql`array(
+    (select ${files.seq} from ${files} where ${and(eq(files.owner, caller.id), isLive, condition)} order by ${files.seq} desc limit ${limit})
+    union
+    (select found.at from (
+      select ${links.file} as sought from ${links} where ${links.collection} = any(${pks})
+      union
+      select ${snapshotLinks.file} from ${snapshotLinks} where ${snapshotLinks.snapshot} = any(array(select ${snapshots.pk} ${keptTags(pks)}))
+    ) named cross join lateral (
+      select ${files.seq} as at from ${files} where ${and(sql`${files.id} = sought`, isLive, condition)} offset 0
+    ) found order by 1 desc limit ${limit}))`
+  return newest(db, sql`${files.seq} = any(${seqs})`, limit)
+}
+
+/** Newest first. */
+export async function listFiles(db: Db, caller: Caller, search: FileSearch): Promise<Listed[]> {
+  const { collection, sha256, limit } = search
+  if (collection && !seesCollection(caller, collection)) return []
+  if (caller.collections && !collection && !sha256) return listInScope(db, caller, caller.collections, search)
+  return newest(db, and(existsFor(caller), conditionOf(db, search)), limit)
+}

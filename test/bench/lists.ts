@@ -1,0 +1,44 @@
+import assert from 'node:assert'
+import postgres from 'postgres'
+import { findEmbedded } from '../../src/db/embedded.js'
+import { figure, reportRatio } from './report.js'
+import { inTurns, times } from './workload.js'
+
+const FILES = 1_000_000
+
+export async function scoped({ sheaf, files, folder }) {
+  // Records alone, since a list reads no bytes. They are newer than the files that were uploaded.
+  const sql = postgres(await findEmbedded(folder), { onnotice: () => {} })
+  await sql`
+    insert into files (id, name, type, size, sha256, owner, private, temporary, created_at)
+    select left(md5(n::text), 22), n || '.bin', type, size, sha256, owner, false, false, now()
+    from files, generate_series(1, ${FILES - files.length}::int) n where id = ${files[0]} order by n`
+  const spread = (await sql`select id from files where seq % 10 = 0`).map(({ id }) => id)
+  await sql`vacuum analyze files`.finally(() => sql.end())
+  for (const [ids, where] of [
+    [files.slice(0, 100), 'the oldest'],
+    [files, 'the oldest'],
+    [spread, 'every tenth'],
+  ]) {
+    const { id } = (await sheaf.send('POST', '/collections', { json: {} })).json()
+    await sheaf.send('POST', `/collections/${id}/files`, {
+      json: times(ids.length, (n) => ({ file: ids[n], name: `${n}` })),
+      onChunk() {},
+    })
+    const { key } = (
+      await sheaf.send('POST', '/keys', { json: { name: 'scoped', access: 'read', collections: [id] } })
+    ).json()
+    const page = (headers) => () => sheaf.send('GET', '/files', { headers })
+    const asScoped = page({ authorization: `Bearer ${key}` })
+    const [ours, admins] = await inTurns(200, [asScoped, page({})])
+    const seen = new Set(ids)
+    assert.equal((await asScoped()).json().filter((file) => seen.has(file.id)).length, 100)
+    reportRatio(
+      `A page of ${figure(FILES)} files, for a key that sees ${figure(ids.length)}, ${where}`,
+      ours,
+      admins,
+      "an admin's",
+      2,
+    )
+  }
+}

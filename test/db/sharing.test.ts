@@ -1,0 +1,75 @@
+import { randomUUID } from 'node:crypto'
+import t from 'tap'
+import { startApp } from '../support/app.js'
+import { append, names, times } from '../support/state.js'
+
+const app = await startApp(t)
+const file = await app.upload('a.txt')
+const add = (id, name, headers = {}) => app.patch(id, [append({ file: file.id, name })], { headers })
+const statuses = (answers) => answers.map(({ status }) => status)
+const transactionsOf = async (ids) =>
+  (await app.sql`select distinct xmin::text from batches where collections && ${ids}::text[]`).length
+
+t.test('patches that share a transaction each have their own version, result and refusal', async (t) => {
+  const ids = await Promise.all(times(3, () => app.collection()))
+  const sent = times(90, (n) => [ids[n % 3], n % 10 ? `${n}` : '../bad'])
+  const answers = await Promise.all(sent.map(([id, name]) => add(id, name, { 'idempotency-key': randomUUID() })))
+  t.strictSame(
+    statuses(answers),
+    sent.map(([, name]) => (name === '../bad' ? 422 : 200)),
+  )
+  t.ok((await transactionsOf(ids)) < 81, 'some did share')
+  for (const id of ids) {
+    const own = answers
+      .filter(({ body }) => body.collection === id && body.status === 'committed')
+      .sort((a, b) => a.body.version - b.body.version)
+    t.strictSame(
+      own.map(({ body }) => body.version),
+      times(27, (n) => n + 1),
+    )
+    t.strictSame(
+      names(await app.document(id)),
+      own.map(({ body }) => body.results[0].link.name),
+    )
+    t.strictSame(
+      names((await app.get(`/collections/${id}/files?version=10`)).body),
+      names(await app.document(id)).slice(0, 10),
+    )
+    t.has((await app.get(`/collections/${id}`)).body, { count: 27, size: 27 * file.size })
+  }
+})
+
+t.test('guards, rules and idempotency keys hold between those that share', async (t) => {
+  const [guarded, ruled, ...others] = await Promise.all(times(12, () => app.collection()))
+  await app.request('PATCH', `/collections/${ruled}`, { json: { rules: { maxSize: 5 * file.size } } })
+  const once = { 'idempotency-key': randomUUID() }
+  const successes = async (pending) => statuses(await Promise.all(pending)).filter((status) => status === 200).length
+  t.strictSame(
+    await Promise.all([
+      successes(times(20, (n) => add(guarded, `${n}`, { 'if-match': '"0"' }))),
+      successes(times(20, (n) => add(ruled, `${n}`))),
+      successes(others.map((id) => add(id, 'a', once))),
+    ]),
+    [1, 5, 1],
+  )
+})
+
+t.test("one member's fault, or a lock that it waits for, is no other's", async (t) => {
+  const [locked, ...ids] = await Promise.all(times(5, () => app.collection()))
+  await app.sql`alter table links add constraint no_poison check (name <> 'poison') not valid`
+  let waiting: ReturnType<typeof add>[] = []
+  await app.sql.begin(async (holder) => {
+    await holder`select from collections where id = ${locked} for update`
+    const sending = times(60, (n) =>
+      n % 20 === 7 ? add(locked, `${n}`) : add(ids[n % 4], n === 30 ? 'poison' : `${n}`),
+    )
+    waiting = sending.filter((_, n) => n % 20 === 7)
+    const answers = await Promise.all(sending.filter((_, n) => n % 20 !== 7))
+    t.strictSame(
+      statuses(answers).filter((status) => status !== 200),
+      [500],
+    )
+  })
+  t.strictSame(statuses(await Promise.all(waiting)), [200, 200, 200])
+  t.equal((await Promise.all(ids.map((id) => app.document(id)))).flat().length, 56)
+})
