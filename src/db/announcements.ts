@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type postgres from 'postgres'
 
-const GATHER_MS = 10
+const GATHER_MS = 25
 const RETRY_MS = 1000
 
 /**

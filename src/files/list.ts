@@ -1,5 +1,5 @@
 import { and, desc, eq, exists, inArray, lt, not, or, type SQL, sql } from 'drizzle-orm'
-import type { Db } from '../db/connection.js'
+import { type Db, usingIndexes } from '../db/connection.js'
 import { collections, files, links, snapshotLinks, snapshots } from '../db/schema.js'
 import { isTagged } from '../db/tagged.js'
 import { seesCollection } from '../keys/access.js'
@@ -62,25 +62,35 @@ async function listInScope(db: Db, caller: Caller, scope: string[], search: File
   const condition = conditionOf(db, search)
   const inScope = sql`from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[])`
   const pks = sql`array(select ${collections.pk} ${inScope})`
-  const [{ size }] = await db.sql<[{ size: number }]>`
-    select (select coalesce(sum(${collections.count}), 0) ${inScope}) + (select coalesce(sum(${snapshots.count}), 0) ${keptTags(pks)}) as "size"`
-  if (size > FEW_LINKS * limit) {
+  // Each half by an index of its own. The range and the offset keep the planner from walking all files in their order.
+  const isOwn = sql`${files.owner} >= ${caller.id} and (${files.owner}, ${files.seq}) < (${caller.id}, ${before}::bigint)`
+  const gather = (most: number) =>
+    usingIndexes(
+      db,
+      db.sql<[{ size: number; seqs: string | null }]>`
+        select whole as "size", case when whole <= ${most}::bigint then array(
+          (select ${files.seq} from ${files} where ${and(isOwn, isLive, condition) as SQL}
+            order by ${files.owner} desc, ${files.seq} desc limit ${limit})
+          union all
+          (select found.at from (
+            select ${links.file} as sought from ${links} where ${links.collection} = any(${pks})
+            union
+            select ${snapshotLinks.file} from ${snapshotLinks}
+            where ${snapshotLinks.snapshot} = any(array(select ${snapshots.pk} ${keptTags(pks)}))
+          ) named cross join lateral (
+            select ${files.seq} as at from ${files} where ${and(sql`${files.id} = sought`, isLive, condition) as SQL} offset 0
+          ) found order by 1 desc limit ${limit}))::text end as seqs
+        from (select (select coalesce(sum(${collections.count}), 0) ${inScope})
+          + (select coalesce(sum(${snapshots.count}), 0) ${keptTags(pks)}) as whole offset 0) counted`,
+    )
+  let [{ size, seqs }] = await gather(FEW_LINKS * limit)
+  if (seqs === null) {
     const top = sql`(select max(${files.seq}) from ${files} where ${files.seq} < ${before})`
     const found = await newest(db, and(condition, sql`${files.seq} > ${top} - ${size}`, existsFor(caller)), limit)
     if (found.length === limit) return found
+    ;[{ seqs }] = await gather(Number.MAX_SAFE_INTEGER)
   }
-  // Each half by an index of its own. The offsets keep the planner from walking all files in their order.
-  const seqs = sql`array(
-    (select ${files.seq} from ${files} where ${and(eq(files.owner, caller.id), isLive, condition)} order by ${files.seq} desc limit ${limit})
-    union
-    (select found.at from (
-      select ${links.file} as sought from ${links} where ${links.collection} = any(${pks})
-      union
-      select ${snapshotLinks.file} from ${snapshotLinks} where ${snapshotLinks.snapshot} = any(array(select ${snapshots.pk} ${keptTags(pks)}))
-    ) named cross join lateral (
-      select ${files.seq} as at from ${files} where ${and(sql`${files.id} = sought`, isLive, condition)} offset 0
-    ) found order by 1 desc limit ${limit}))`
-  return newest(db, sql`${files.seq} = any(${seqs})`, limit)
+  return newest(db, sql`${files.seq} = any(${seqs}::text::bigint[])`, limit)
 }
 
 /** Newest first. */

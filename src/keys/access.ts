@@ -48,9 +48,8 @@ export function seesFile({ id, collections: scope, stagedIn, knowsId }: Viewer):
     where ${stagedFiles.file} = ${files.id} and ${stagedEdits.collection} = ${stagedIn} and ${stagedEdits.expiresAt} > now())`
   const isHeld = knowsId && sql`or ${files.asked} ->> 'for' = any(${sql.param(scope)}::text[])`
   return sql`(${files.owner} = ${id} ${isHeld || sql``} ${isStaged || sql``} or exists (
-    select from ${links} where ${links.file} = ${files.id}
-      and (select ${collections.id} from ${collections} where ${collections.pk} = ${links.collection})
-        = any(${sql.param(scope)}::text[]))
+    select from ${links} where ${links.file} = ${files.id} and ${links.collection} = any(array(
+      select ${collections.pk} from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[]))) offset 0)
     or exists (${taggingCollections(files.id)} and tagging.tagged_in = any(${sql.param(scope)}::text[]) offset 0))`
 }
 

@@ -1,9 +1,8 @@
 import fs from 'node:fs'
 import { promisify } from 'node:util'
-import pLimit from 'p-limit'
 import { storageProblem } from './storage.js'
 
-const AT_ONCE = 16
+const AT_ONCE = 64
 
 // With plain descriptors, a small file costs half of what it does through a FileHandle or a stream.
 export const openFile = promisify(fs.open)
@@ -58,9 +57,13 @@ export async function unlessMissing<T>(pending: Promise<T>): Promise<T | undefin
 
 /** Waits for every item even when one fails, so that no work outlives the call. */
 export async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<unknown>): Promise<void> {
-  const limit = pLimit(AT_ONCE)
-  const outcomes = await Promise.allSettled([...items].map((item) => limit(work, item)))
-  for (const outcome of outcomes) if (outcome.status === 'rejected') throw storageProblem(outcome.reason)
+  const all = [...items]
+  const failures: unknown[] = []
+  // In bursts, which wake the thread pool far less often than one at a time would.
+  for (let start = 0; start < all.length; start += AT_ONCE)
+    for (const outcome of await Promise.allSettled(all.slice(start, start + AT_ONCE).map(async (item) => work(item))))
+      if (outcome.status === 'rejected') failures.push(outcome.reason)
+  if (failures.length) throw storageProblem(failures[0])
 }
 
 /** A rename is durable only once its folder is synced. */

@@ -15,6 +15,7 @@ export async function scoped({ sheaf, files, folder }) {
     from files, generate_series(1, ${FILES - files.length}::int) n where id = ${files[0]} order by n`
   const spread = (await sql`select id from files where seq % 10 = 0`).map(({ id }) => id)
   await sql`vacuum analyze files`.finally(() => sql.end())
+  const admin = (await sheaf.send('POST', '/keys', { json: { name: 'admin', access: 'admin' } })).json()
   for (const [ids, where] of [
     [files.slice(0, 100), 'the oldest'],
     [files, 'the oldest'],
@@ -30,7 +31,7 @@ export async function scoped({ sheaf, files, folder }) {
     ).json()
     const page = (headers) => () => sheaf.send('GET', '/files', { headers })
     const asScoped = page({ authorization: `Bearer ${key}` })
-    const [ours, admins] = await inTurns(200, [asScoped, page({})])
+    const [ours, admins] = await inTurns(200, [asScoped, page({ authorization: `Bearer ${admin.key}` })])
     const seen = new Set(ids)
     assert.equal((await asScoped()).json().filter((file) => seen.has(file.id)).length, 100)
     reportRatio(

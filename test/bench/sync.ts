@@ -21,11 +21,11 @@ import { median } from './workload.js'
 
 const FILES = 5000
 const LARGEST_FILE = 10_000_000
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3)
+const ROUNDS = 3
 const PRINTS_MEMORY = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))'
 
 /** The first of this project's installed packages that hold no large program, by their paths. */
-export function realFiles() {
+function realFiles() {
   const modules = join(ROOT, 'node_modules')
   const files = new Map()
   for (const name of readdirSync(modules)
@@ -41,7 +41,7 @@ export function realFiles() {
 }
 
 /** Every file ends in the salt, so that the server has none of them yet. */
-export function writeTree(folder, files, salt) {
+function writeTree(folder, files, salt) {
   for (const [name, bytes] of files) {
     mkdirSync(dirname(join(folder, name)), { recursive: true })
     writeFileSync(join(folder, name), Buffer.concat([bytes, Buffer.from(`\n${salt}`)]))

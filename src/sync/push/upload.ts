@@ -11,8 +11,10 @@ import { SyncError, totalSize } from '../types.js'
 type NewFiles = { temporary: true; private: true | undefined }
 
 const REQUESTS_AT_ONCE = 3
+/** Large groups, since the server syncs most of its folders for each. */
+const GROUP = { files: 1000, bytes: 24 << 20 }
 /** A larger file goes by itself, and resumably. */
-const GROUP = { files: 1000, bytes: 8 << 20 }
+const LARGE_BYTES = 8 << 20
 
 export function changedWhileRead(files: LocalFile[]): SyncError {
   const notes = files.map(({ path }) => ({ name: path, reason: 'changed while it was being read' }))
@@ -93,7 +95,9 @@ export async function upload(
         )
       }
       const records =
-        (size > GROUP.bytes && (await sendResumably(session, group[0] as LocalFile, options, count))) ||
+        (group.length === 1 &&
+          size > LARGE_BYTES &&
+          (await sendResumably(session, group[0] as LocalFile, options, count))) ||
         (await sendTogether())
       const torn = group.filter(({ hash }, at) => records[at]?.sha256 !== bytesHashOf(hash))
       if (torn.length) throw changedWhileRead(torn)
@@ -111,7 +115,7 @@ export async function upload(
     }
   }
   await eachAtOnce(
-    inGroups(files, ({ size }) => size, GROUP),
+    inGroups(files, ({ size }) => (size > LARGE_BYTES ? Number.POSITIVE_INFINITY : size), GROUP),
     REQUESTS_AT_ONCE,
     send,
   )
