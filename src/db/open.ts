@@ -1,9 +1,10 @@
 import { getTableName, is, Table } from 'drizzle-orm'
 import postgres from 'postgres'
 import { SettingError } from '../common/setting-error.js'
-import { type ConnectionSettings, connect, type Database, driverOptions, type Session } from './connection.js'
+import type { Database } from './connection.js'
 import { sqlState } from './errors.js'
 import { chooseHome, leadsTo, survey } from './home.js'
+import { type ConnectionSettings, connect, driverOptions, type Session } from './pools.js'
 import * as schema from './schema.js'
 import { type DatabaseUrl, quotedName, readDatabaseUrl } from './url.js'
 

@@ -2,10 +2,12 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { form } from '../support/http.js'
-import { append, sha256 } from '../support/state.js'
+import { append, sha256, times } from '../support/state.js'
 import { planPatch } from './plan.js'
 import { HISTORY_SECONDS } from './rig.js'
 import { isFailure, isInDoubt } from './traffic.js'
+
+const BURST = 6
 
 const expectStatus = (answer, statuses, what) =>
   assert([statuses].flat().includes(answer.status), `${what} was answered ${answer.status}: ${answer.text}`)
@@ -55,6 +57,7 @@ export class Client {
     else if (action === 0 && file) await this.delete([file], '&force=true')
     else if (action <= 2 && file) await this.download(file)
     else if (action === 3) assert.deepEqual(this.ownIn(await this.read()), this.links, `${this.name} read other links`)
+    else if (action === 4 && this.random.chance(0.5)) await this.burst()
     else await this.patch()
   }
 
@@ -88,6 +91,36 @@ export class Client {
     if (headers && random.chance(0.1)) await this.repeat(path, request, answer)
     const made = answer.body.results.flatMap(({ file }) => file ?? [])
     this.adopt(plan, (upload) => made.find(({ name }) => name === upload).id)
+  }
+
+  /** Small patches at once, which so share a transaction. Each leaves a mark on the fence, and one in five is refused. */
+  private async burst() {
+    const { random, traffic } = this
+    const marks = `/name=${this.fence}/meta/marks`
+    const reset = { json: [{ op: 'add', path: marks, value: [] }], headers: this.newKey() }
+    expectStatus(await this.insist('PATCH', this.document, reset), 200, 'Clearing marks')
+    const instance = random.pick(this.rig.instances.filter(({ isKilled }) => !isKilled))
+    const sent = await Promise.all(
+      times(BURST, async () => {
+        const [mark, isBad] = [++this.writes, random.chance(0.2)]
+        const json = [
+          { op: 'add', path: `${marks}/-`, value: mark },
+          ...(isBad ? [{ op: 'test', path: marks, value: 0 }] : []),
+        ]
+        return { mark, isBad, answer: await traffic.send(random, 'PATCH', this.document, { json, instance }) }
+      }),
+    )
+    const found = (await this.read()).find(({ name }) => name === this.fence).meta.marks
+    for (const { mark, isBad, answer } of sent) {
+      const count = found.filter((other) => other === mark).length
+      if (!isInDoubt(answer)) expectStatus(answer, [isBad ? 409 : 200, 507], `Small patch ${mark} of ${this.name}`)
+      const isRight = isInDoubt(answer) && !isBad ? count <= 1 : count === Number(answer.status === 200)
+      assert(
+        isRight,
+        `Small patch ${mark} of ${this.name} was answered ${answer.status}, and took effect ${count} times`,
+      )
+      traffic.count('small patches sent in bursts')
+    }
   }
 
   /** Few answers get lost just after the commit, so this acts as if one had. */
