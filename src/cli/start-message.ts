@@ -12,6 +12,7 @@ export function startMessage(settings: Settings, service: { url: string; adminKe
     `  Data folder  ${settings.dataDir}`,
     `  Database     ${settings.databaseUrl ? 'the one in DATABASE_URL' : 'embedded PostgreSQL'}`,
     `  Admin key    ${service.adminKeyFile ?? 'the one in SHEAF_ADMIN_KEY'}`,
+    `  Console      ${url}/console/ (sign in with the admin key)`,
     `  API docs     ${url}/docs`,
     '',
     'Upload a first file:',

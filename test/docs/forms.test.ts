@@ -1,4 +1,4 @@
-import { mkdir, readFile, symlink, writeFile } from 'node:fs/promises'
+import { copyFile, readFile, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import t from 'tap'
 import { Sheaf } from '../../src/client/index.js'
@@ -9,17 +9,16 @@ import { controlsOf, watchUploads } from '../support/editor-page.js'
 import { ROOT, spawnServe, tempFolder } from '../support/process.js'
 import { names } from '../support/state.js'
 import { until } from '../support/until.js'
+import { examplesFor } from './manual.js'
 
 const app = await startApp(t, { SHEAF_CORS_ORIGINS: '*' })
 const sheaf = connect(app)
 const cwd = await tempFolder(t)
-const guide = await readFile(join(ROOT, 'docs/forms.md'), 'utf8')
-for (const [, name, code] of guide.matchAll(/^## [^\n]*`([\w.]+)`$.*?^```js\n(.*?)^```/gms))
-  await writeFile(join(cwd, name), code)
-await writeFile(join(cwd, 'package.json'), '{}')
-await mkdir(join(cwd, 'node_modules'))
-await symlink(ROOT, join(cwd, 'node_modules/sheaf'))
-await symlink(join(ROOT, 'node_modules/fastify'), join(cwd, 'node_modules/fastify'))
+const [program] = examplesFor('test/docs/forms.test.ts')
+await writeFile(join(cwd, 'app.mjs'), program.code)
+// As in a clone, where the package imports itself by its name.
+await copyFile(join(ROOT, 'package.json'), join(cwd, 'package.json'))
+for (const name of ['dist', 'node_modules']) await symlink(join(ROOT, name), join(cwd, name))
 
 // A write of the application's takes effect at its rename, so the four moments of a save lie around two renames.
 await writeFile(

@@ -1,12 +1,11 @@
-import { readFile } from 'node:fs/promises'
-import { join } from 'node:path'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { languages } from '../support/languages.js'
-import { ROOT } from '../support/process.js'
+import { examplesFor } from './manual.js'
 
-const page = await readFile(join(ROOT, 'docs/other-languages.md'), 'utf8')
-const examples = Object.fromEntries([...page.matchAll(/^```(\w+)\n(.*?)^```/gms)].map((match) => match.slice(1)))
+const examples = Object.fromEntries(
+  examplesFor('test/docs/other-languages.test.ts').map(({ language, code }) => [language, code]),
+)
 const app = await startApp(t)
 
 for (const [name, { skip, run }] of Object.entries(languages)) {
