@@ -10,6 +10,8 @@ export interface Label {
   path?: string
   from?: string
   field?: string
+  /** For a request of a batch. The first release stored none. */
+  request?: { method: string; url: string }
 }
 
 export interface Failure {

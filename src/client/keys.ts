@@ -10,7 +10,7 @@ export class Keys {
     return this.transport.json({ ...options, method: 'POST', path: '/keys', json: request, once: true })
   }
 
-  list(query: { limit?: number } = {}, options: RequestOptions = {}): List<Key> {
+  list(query: { q?: string; limit?: number } = {}, options: RequestOptions = {}): List<Key> {
     return new List(this.transport, { ...options, path: '/keys', query })
   }
 

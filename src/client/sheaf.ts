@@ -5,7 +5,7 @@ import { Forms } from './forms.js'
 import { Keys } from './keys.js'
 import { List } from './list.js'
 import { type RequestOptions, type SheafOptions, Transport, type WriteOptions } from './transport.js'
-import type { Collection, CollectionInput } from './types.js'
+import type { Collection, CollectionInput, Stats } from './types.js'
 import { Webhooks } from './webhooks.js'
 
 export class Collections {
@@ -49,6 +49,11 @@ export class Sheaf {
   /** Rejects, naming what fails, unless the server can serve requests. */
   async ready(options: RequestOptions = {}): Promise<void> {
     await this.transport.json({ ...options, path: '/ready', once: true })
+  }
+
+  /** Storage used, saved by sharing, and unlinked. For admins. */
+  stats(options: RequestOptions = {}): Promise<Stats> {
+    return this.transport.json({ ...options, path: '/stats' })
   }
 
   async metrics(options: RequestOptions = {}): Promise<string> {

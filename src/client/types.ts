@@ -33,6 +33,7 @@ export type {
   StagedEditSummaryJson as StagedEditSummary,
   StagedListQueryJson as StagedQuery,
 } from '../http/schemas/staged.js'
+export type { StatsJson as Stats } from '../http/schemas/stats.js'
 export type { TagJson as Tag } from '../http/schemas/tag.js'
 export type {
   DeliveryJson as Delivery,

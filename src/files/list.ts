@@ -1,6 +1,7 @@
 import { and, desc, eq, exists, inArray, lt, not, or, type SQL, sql } from 'drizzle-orm'
 import { type Db, usingIndexes } from '../db/connection.js'
 import { collections, files, links, snapshotLinks, snapshots } from '../db/schema.js'
+import { hasInName } from '../db/search.js'
 import { isTagged } from '../db/tagged.js'
 import { seesCollection } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
@@ -33,7 +34,7 @@ function conditionOf({ orm }: Db, { q, type: given, sha256, linked, collection, 
     return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
   }
   return and(
-    q ? sql`strpos(lower(normalize(${files.name})), lower(normalize(${q}))) > 0` : undefined,
+    q ? hasInName(files.name, q) : undefined,
     type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
     sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
     linked === undefined ? undefined : linked ? or(...isHeld()) : and(...isHeld().map(not)),

@@ -7,6 +7,7 @@ import type { Db, Tx } from '../db/connection.js'
 import { prepared } from '../db/prepared.js'
 import { fields } from '../db/raw.js'
 import { collections, keys } from '../db/schema.js'
+import { hasInName } from '../db/search.js'
 import type { Settings } from '../server/settings.js'
 import { type Access, type Caller, ROOT } from './caller.js'
 import { isBounded, recordAllowance, recordBytesOf } from './quota.js'
@@ -132,11 +133,20 @@ export async function currentCaller(db: Db, id: string): Promise<Caller> {
 /** Those that still work, newest first. `before` is the `seq` of the last key of the page before. */
 export async function listKeys(
   db: Db,
-  page: { limit: number; before?: number },
+  page: { q?: string; limit: number; before?: number },
   settings: Settings,
 ): Promise<{ seq: number; key: KeyRecord }[]> {
   const older = page.before === undefined ? undefined : lt(keys.seq, page.before)
-  const rows = await db.orm.select().from(keys).where(and(isUsable, older)).orderBy(desc(keys.seq)).limit(page.limit)
+  const { q } = page
+  const matches = q
+    ? sql`(${hasInName(keys.name, q)} or ${keys.id} = ${q} or ${q} = any(${keys.collections}))`
+    : undefined
+  const rows = await db.orm
+    .select()
+    .from(keys)
+    .where(and(isUsable, older, matches))
+    .orderBy(desc(keys.seq))
+    .limit(page.limit)
   const stored = await recordBytesOf(
     db,
     rows.filter(isBounded).map(({ id }) => id),

@@ -96,6 +96,7 @@ const WALK = {
   getHealth: [ANYONE, '/health'],
   getReadiness: [ANYONE, '/ready'],
   getMetrics: [ADMINS, '/metrics'],
+  getStats: [ADMINS, '/stats'],
   uploadFiles: [UPLOADERS, '/files?name=a', raw],
   transferUpload: [UPLOADERS, '/upload/a', raw],
   transferUploadAtRoot: [UPLOADERS, '/a', raw],

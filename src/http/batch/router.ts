@@ -1,4 +1,5 @@
 import FindMyWay from 'find-my-way'
+import type { Label } from '../../batches/batch.js'
 import { isObject, type Json } from '../../common/json.js'
 import { Problem, quote } from '../../common/problems.js'
 import type { Limits } from '../../server/settings.js'
@@ -12,12 +13,16 @@ import { checkBody, checkParams, parseQuery } from '../input/validate.js'
 import { type Call, namedParams, type Route, routerPath } from '../route.js'
 import { type BatchRequestJson, BatchRequestSchema } from '../schemas/batch.js'
 import type { Urls } from '../urls.js'
+import { labelOf } from './label.js'
 
 /** One request of a batch, matched to its route and checked as that route would check it over HTTP. */
 export interface Step {
   route: Route
   call: Pick<Call, 'method' | 'params' | 'query' | 'headers' | 'body' | 'form' | 'uploads'>
 }
+
+/** A step, or the reason why there is none, with what its result will call it. */
+export type Prepared = (Step | Problem) & { label: Label }
 
 /** The only headers that count. The key, above all, is the batch's. */
 const HEADERS = ['if-match', 'if-none-match', 'if-unmodified-since', 'prefer', 'idempotency-key']
@@ -65,10 +70,8 @@ export class BatchRouter {
   }
 
   /** A request that cannot run is returned as its problem, so that the others are still judged. */
-  prepare(
-    request: Json,
-    context: Pick<Call, 'caller' | 'urls' | 'uploads'> & JsonRoom & { limits: Limits },
-  ): Step | Problem {
+  prepare(request: Json, context: Pick<Call, 'caller' | 'urls' | 'uploads'> & JsonRoom & { limits: Limits }): Prepared {
+    const label = labelOf(request)
     try {
       checkBody(BatchRequestSchema, request, 'A request')
       const given = request as BatchRequestJson
@@ -86,9 +89,9 @@ export class BatchRouter {
         form: body === undefined ? ('none' as const) : ('json' as const),
         uploads: context.uploads.filter(({ field }) => parts?.has(`part:${field}`)),
       }
-      return { route, call }
+      return { route, call, label }
     } catch (error) {
-      if (error instanceof Problem && error.status < 500) return error
+      if (error instanceof Problem && error.status < 500) return Object.assign(error, { label })
       throw error
     }
   }

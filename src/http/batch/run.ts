@@ -11,9 +11,9 @@ import { guardedRead, preconditionIn } from '../input/preconditions.js'
 import { problemDocument } from '../output/errors.js'
 import type { Answer, Call, WriteRoute } from '../route.js'
 import { runWrite } from '../run-write.js'
-import type { Step } from './router.js'
+import type { Prepared, Step } from './router.js'
 
-export type Steps = readonly (Step | Problem)[]
+export type Steps = readonly Prepared[]
 
 /** What the requests of one batch share. */
 export type Shared = Pick<Call, 'caller' | 'urls' | 'db' | 'resources' | 'headers'> & { claim?: string }
@@ -39,7 +39,7 @@ function failed(problem: Problem, index: number): Result {
 /** Refuses an atomic batch if any of its requests failed. */
 export function refuseIfAnyFailed(results: readonly Result[]): void {
   const failures = new Map(results.flatMap(({ error }, index): [number, Failure][] => (error ? [[index, error]] : [])))
-  const labels = results.map(({ error, headers, body }) => (error ? { headers, body } : {}))
+  const labels = results.map(({ request, error, headers, body }) => (error ? { request, headers, body } : { request }))
   if (failures.size) throw refusal(labels, failures)
 }
 
@@ -88,7 +88,11 @@ export class BatchRun {
     return results
   }
 
-  async run(step: Step | Problem, index: number): Promise<Result> {
+  async run(step: Prepared, index: number): Promise<Result> {
+    return { ...step.label, ...(await this.attempt(step, index)) }
+  }
+
+  private async attempt(step: Step | Problem, index: number): Promise<Result> {
     const { memory } = this.shared.db
     // Nothing will be kept, and the rest would only run out again.
     if (this.hasRunOut && this.isAtomic) return { status: STATUS_OF.not_applied }

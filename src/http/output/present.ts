@@ -89,6 +89,7 @@ export function resultFor(viewer: Viewer, { isDry, collection }: Setting, result
     path,
     from,
     field,
+    request: result.request,
     status,
     ignored,
     link,

@@ -29,12 +29,19 @@ export const keyRoutes = [
     tag: 'Keys',
     summary: 'List the keys that work, newest first',
     access: 'admin',
-    query: Type.Object(pageQuery),
+    query: Type.Object({
+      q: optional(text('Part of the name, in any case; or its id; or the id of a collection that it names.')),
+      ...pageQuery,
+    }),
     responses: { 200: { description: 'One page.', json: Type.Array(KeySchema), headers: pageHeaders } },
     read: (call) =>
       listPage(call, '/keys', {
         fetch: (limit) =>
-          listKeys(call.db, { limit, before: readNumberCursor(call.query.cursor) }, call.resources.settings),
+          listKeys(
+            call.db,
+            { q: call.query.q, limit, before: readNumberCursor(call.query.cursor) },
+            call.resources.settings,
+          ),
         cursorOf: ({ seq }) => seq,
         present: ({ key }) => key,
       }),

@@ -1,7 +1,9 @@
 import { Type } from '@sinclair/typebox'
 import { Problem } from '../../common/problems.js'
+import { measureUsage } from '../../files/usage.js'
 import { route } from '../route.js'
 import { oneOf } from '../schemas/common.js'
+import { StatsSchema } from '../schemas/stats.js'
 
 const Ok = Type.Object({ status: oneOf(['ok']) }, { title: 'Status' })
 
@@ -30,6 +32,17 @@ export const statusRoutes = [
       if (failing.length) throw new Problem('unavailable', `Not ready: ${failing.join(' and ')} failed its check.`)
       return { status: 200, json: { status: 'ok' } }
     },
+  }),
+  route({
+    method: 'GET',
+    url: '/stats',
+    operationId: 'getStats',
+    tag: 'Service',
+    summary: 'Storage used, saved by sharing, and unlinked',
+    description: 'It is counted afresh, at a cost that follows the number of files and links.',
+    access: 'admin',
+    responses: { 200: { description: 'The figures, as of one moment.', json: StatsSchema } },
+    read: async ({ db }) => ({ status: 200, json: await measureUsage(db) }),
   }),
   route({
     method: 'GET',

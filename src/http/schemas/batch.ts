@@ -47,6 +47,12 @@ export const ResultSchema = Type.Object(
     path: optional(Type.String()),
     from: optional(Type.String()),
     field: optional(text('The multipart field of an uploaded file.')),
+    request: optional(
+      Type.Object(
+        { method: Type.String(), url: text('Cut at 500 characters, and without tokens or signatures.') },
+        { description: 'For a request of a batch.' },
+      ),
+    ),
     status: Type.Integer({ description: '201 if it made a link or file, else 200. 424 if only others failed.' }),
     ignored: optional(flag('It addressed a read-only member, and did nothing.')),
     link: optional(LinkSchema),
