@@ -1,5 +1,5 @@
 import { Check, Copy, type IconNode, Search as SearchIcon } from 'lucide'
-import type { ComponentChildren, VNode } from 'preact'
+import type { ComponentChildren, InputHTMLAttributes, VNode } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
 import { Icon } from '../../editor/shared/icon.js'
 import { useQuery } from '../router.js'
@@ -151,3 +151,14 @@ export function Filter({
     </select>
   )
 }
+
+export function Tick({ children, ...input }: Omit<InputHTMLAttributes<HTMLInputElement>, 'type'>): VNode {
+  return (
+    <label class="check">
+      <input type="checkbox" {...input} /> {children}
+    </label>
+  )
+}
+
+/** What was typed with commas or spaces between. */
+export const wordsIn = (text: unknown): string[] => String(text).match(/[^\s,]+/g) ?? []

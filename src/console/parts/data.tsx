@@ -1,5 +1,7 @@
+import { ChevronDown, ChevronRight } from 'lucide'
 import type { ComponentChildren, VNode } from 'preact'
 import type { Version } from '../../client/index.js'
+import { Icon } from '../../editor/shared/icon.js'
 
 const dateAndTime = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'short' })
 
@@ -11,9 +13,10 @@ export function Time({ at }: { at: string }): VNode {
   )
 }
 
-export function formatChanges({ added, updated, removed, moved }: Version['changes']): string {
-  return Object.entries({ added, updated, removed, moved })
-    .flatMap(([kind, count]) => (count ? `${count.toLocaleString()} ${kind}` : []))
+/** `changes` has each rename as one added and one removed. */
+export function formatChanges({ added, updated, removed, moved }: Version['changes'], renamed = 0): string {
+  return Object.entries({ added: added - renamed, renamed, updated, removed: removed - renamed, moved })
+    .flatMap(([kind, count]) => (count > 0 ? `${count.toLocaleString()} ${kind}` : []))
     .join(', ')
 }
 
@@ -76,5 +79,37 @@ export function Facts({ of }: { of: Record<string, ComponentChildren> }): VNode 
           ),
       )}
     </dl>
+  )
+}
+
+const LONGEST_JSON = 20_000
+
+export function JsonText({ of }: { of: unknown }): VNode {
+  const json = JSON.stringify(of, null, 2)
+  return <pre class="code json">{json.length > LONGEST_JSON ? `${json.slice(0, LONGEST_JSON)}…` : json}</pre>
+}
+
+interface FoldProps {
+  title: ComponentChildren
+  /** Beside the title. */
+  aside?: ComponentChildren
+  isOpen: boolean
+  onToggle(): void
+  children: ComponentChildren
+}
+
+/** An item of a list, which opens to tell more. */
+export function Fold({ title, aside, isOpen, onToggle, children }: FoldProps): VNode {
+  return (
+    <li>
+      <div class="fold">
+        <button type="button" aria-expanded={isOpen} onClick={onToggle}>
+          <Icon of={isOpen ? ChevronDown : ChevronRight} />
+          <span>{title}</span>
+        </button>
+        <div class="actions">{aside}</div>
+      </div>
+      {isOpen && <div class="fold-body">{children}</div>}
+    </li>
   )
 }

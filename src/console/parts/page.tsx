@@ -1,4 +1,4 @@
-import { ChevronLeft, CircleAlert, type IconNode, SearchX } from 'lucide'
+import { ChevronLeft, CircleAlert, type IconNode, Lock, SearchX } from 'lucide'
 import type { ComponentChildren, VNode } from 'preact'
 import { useEffect, useLayoutEffect, useRef } from 'preact/hooks'
 import { SheafError } from '../../client/index.js'
@@ -56,10 +56,12 @@ export function Page({ title, part, parent, summary, actions, children }: PagePr
 export function Empty({
   icon,
   title,
+  actions,
   children,
 }: {
   icon: IconNode
   title: string
+  actions?: ComponentChildren
   children?: ComponentChildren
 }): VNode {
   return (
@@ -67,6 +69,7 @@ export function Empty({
       <Icon of={icon} />
       <h2>{title}</h2>
       <p class="muted">{children}</p>
+      {actions && <div class="actions">{actions}</div>}
     </div>
   )
 }
@@ -76,6 +79,16 @@ export const NoMatch = (): VNode => (
     Try another search or filter.
   </Empty>
 )
+
+/** For someone who follows an address to a view that their key cannot use. */
+export const Restricted = ({ title, needs }: { title: string; needs: string }): VNode => (
+  <Empty icon={Lock} title={title}>
+    Sign in with {needs}.
+  </Empty>
+)
+
+/** For when the button that had the focus has gone, with its row or its selection. */
+export const focusHeading = (): void => document.querySelector('h1')?.focus({ preventScroll: true })
 
 /** The loading and error states around a value. A value that is on show stays when reloading it fails. */
 export function Loaded<T>({ from, children }: { from: Loading<T>; children: (value: T) => ComponentChildren }): VNode {

@@ -1,14 +1,15 @@
-import { KeyRound, Lock, Plus } from 'lucide'
+import { KeyRound, Plus } from 'lucide'
 import type { VNode } from 'preact'
-import type { Key } from '../../client/index.js'
-import { formatBytes } from '../../editor/shared/format.js'
-import { PAGE_SIZE, usePages } from '../loading.js'
-import { Action } from '../parts/controls.js'
-import { ACTIONS_TITLE, type Column, Table, Time } from '../parts/data.js'
-import { ask } from '../parts/dialog.js'
-import { Empty, Page, Paged } from '../parts/page.js'
-import { announce } from '../parts/toast.js'
-import { useSession } from '../session.js'
+import type { Key } from '../../../client/index.js'
+import { formatBytes } from '../../../editor/shared/format.js'
+import { PAGE_SIZE, usePages } from '../../loading.js'
+import { Action, Search, Tick } from '../../parts/controls.js'
+import { ACTIONS_TITLE, type Column, Table, Time } from '../../parts/data.js'
+import { ask } from '../../parts/dialog.js'
+import { Empty, focusHeading, NoMatch, Page, Paged } from '../../parts/page.js'
+import { announce } from '../../parts/toast.js'
+import { useQuery } from '../../router.js'
+import { useSession } from '../../session.js'
 import { createKey } from './new-key.js'
 
 const TONES = { read: 'neutral', stage: 'neutral', write: '', admin: 'warning' }
@@ -30,28 +31,30 @@ const COLUMNS: Column<Key>[] = [
     look: 'extra',
     cell: ({ quota, used }) => (quota === null ? 'No limit' : `${formatBytes(used)} of ${formatBytes(quota)}`),
   },
+  {
+    title: 'Records',
+    look: 'extra',
+    cell: ({ recordBytes, recordAllowance }) =>
+      recordAllowance === null ? 'No limit' : `${formatBytes(recordBytes)} of ${formatBytes(recordAllowance)}`,
+  },
   { title: 'Expires', look: 'extra', cell: ({ expiresAt }) => (expiresAt ? <Time at={expiresAt} /> : 'Never') },
 ]
 
-function KeyList(): VNode {
+export function KeysView(): VNode {
   const { sheaf } = useSession()
-  const keys = usePages((sheaf, signal) => sheaf.keys.list({ limit: PAGE_SIZE }, { signal }), [])
+  const [q] = useQuery('q')
+  const keys = usePages((sheaf, signal) => sheaf.keys.list({ q: q || undefined, limit: PAGE_SIZE }, { signal }), [q])
   async function revoke({ id, name }: Key): Promise<void> {
     const isRevoked = await ask({
       title: `Revoke “${name}”?`,
       text: 'It stops working at once, and its uploads and queued batches fail. This cannot be undone.',
       action: 'Revoke key',
-      fields: (
-        <label class="check">
-          <input type="checkbox" name="revokeUrls" /> Also end the deletion URLs that it was given
-        </label>
-      ),
+      fields: <Tick name="revokeUrls">Also end the deletion URLs that it was given</Tick>,
       run: (data) => sheaf.keys.revoke(id, { revokeUrls: data.has('revokeUrls') }),
     })
     if (!isRevoked) return
     announce(`Revoked “${name}”.`)
-    // The button that had the focus goes with its row.
-    document.querySelector('h1')?.focus()
+    focusHeading()
     await keys.reload()
   }
   const actions: Column<Key> = {
@@ -78,20 +81,12 @@ function KeyList(): VNode {
         </Action>
       }
     >
-      <Paged from={keys} empty={none}>
+      <div class="toolbar">
+        <Search label="Search keys" />
+      </div>
+      <Paged from={keys} empty={q ? <NoMatch /> : none}>
         {(rows) => <Table label="Keys" rows={rows} keyOf={({ id }) => id} columns={[...COLUMNS, actions]} />}
       </Paged>
-    </Page>
-  )
-}
-
-export function KeysView(): VNode {
-  if (useSession().isAdmin) return <KeyList />
-  return (
-    <Page title="Keys">
-      <Empty icon={Lock} title="Only an admin can manage keys">
-        Sign in with an admin key to see them.
-      </Empty>
     </Page>
   )
 }

@@ -1,12 +1,12 @@
 import { Layers } from 'lucide'
 import type { VNode } from 'preact'
-import type { BatchSummary } from '../../client/index.js'
-import { counted } from '../../common/counted.js'
-import { PAGE_SIZE, usePages, usePolling } from '../loading.js'
-import { Filter } from '../parts/controls.js'
-import { type Column, formatChanges, Table, Time } from '../parts/data.js'
-import { Empty, NoMatch, Page, Paged } from '../parts/page.js'
-import { href, useQuery } from '../router.js'
+import type { BatchSummary } from '../../../client/index.js'
+import { counted } from '../../../common/counted.js'
+import { PAGE_SIZE, usePages, usePolling } from '../../loading.js'
+import { Filter } from '../../parts/controls.js'
+import { type Column, formatChanges, Table, Time } from '../../parts/data.js'
+import { Empty, NoMatch, Page, Paged } from '../../parts/page.js'
+import { href, useQuery } from '../../router.js'
 
 export function BatchStatus({ status, errors }: BatchSummary): VNode {
   if (status === 'committed' && errors) return <span class="badge warning">Some failed</span>

@@ -1,16 +1,16 @@
 import { Files as FilesIcon, Link, Link2Off, Trash2 } from 'lucide'
 import type { VNode } from 'preact'
 import { useLayoutEffect, useState } from 'preact/hooks'
-import type { FileRecord } from '../../client/index.js'
-import { formatBytes } from '../../editor/shared/format.js'
-import { Thumbnail } from '../../editor/shared/thumbnail.js'
-import { PAGE_SIZE, usePages } from '../loading.js'
-import { Action, CopyButton, Filter, Search } from '../parts/controls.js'
-import { ACTIONS_TITLE, type Column, Table, Time } from '../parts/data.js'
-import { Empty, NoMatch, Page, Paged } from '../parts/page.js'
-import { href, useQuery } from '../router.js'
-import { useSession } from '../session.js'
-import { deleteFiles } from './delete-files.js'
+import type { FileRecord } from '../../../client/index.js'
+import { formatBytes } from '../../../editor/shared/format.js'
+import { Thumbnail } from '../../../editor/shared/thumbnail.js'
+import { PAGE_SIZE, usePages } from '../../loading.js'
+import { Action, CopyButton, Filter, Search, Tick } from '../../parts/controls.js'
+import { ACTIONS_TITLE, type Column, Table, Time } from '../../parts/data.js'
+import { Empty, focusHeading, NoMatch, Page, Paged } from '../../parts/page.js'
+import { href, useQuery } from '../../router.js'
+import { useSession } from '../../session.js'
+import { deleteFiles, mayChange } from './delete-files.js'
 import { previewUrl } from './file.js'
 
 const TYPES = {
@@ -61,7 +61,7 @@ const COLUMNS: Column<FileRecord>[] = [
 ]
 
 export function FilesView(): VNode {
-  const { sheaf } = useSession()
+  const session = useSession()
   const [q] = useQuery('q')
   const [type] = useQuery('type')
   const [linked, setLinked] = useQuery('linked')
@@ -94,10 +94,9 @@ export function FilesView(): VNode {
     ),
   }
   async function remove(): Promise<void> {
-    if (!(await deleteFiles(sheaf, selected))) return
+    if (!(await deleteFiles(session.sheaf, selected))) return
     await files.reload()
-    // The button that had the focus goes with the selection.
-    document.querySelector('h1')?.focus()
+    focusHeading()
   }
   const none = (
     <Empty icon={FilesIcon} title="No files yet">
@@ -109,10 +108,9 @@ export function FilesView(): VNode {
       <div class="toolbar">
         <Search label="Search files" />
         <Filter name="type" label="Type" options={TYPES} />
-        <label class="check">
-          <input type="checkbox" checked={isUnlinked} onChange={() => setLinked(isUnlinked ? '' : 'false')} /> Unlinked
-          only
-        </label>
+        <Tick checked={isUnlinked} onChange={() => setLinked(isUnlinked ? '' : 'false')}>
+          Unlinked only
+        </Tick>
       </div>
       <Paged from={files} empty={q || type || isUnlinked ? <NoMatch /> : none}>
         {(rows) => <Table label="Files" rows={rows} keyOf={({ id }) => id} columns={[ticks, ...COLUMNS]} />}
@@ -121,9 +119,11 @@ export function FilesView(): VNode {
         <div class="card selection">
           <strong>{selected.length.toLocaleString()} selected</strong>
           <CopyButton text={selected.map(({ url }) => url).join('\n')}>Copy URLs</CopyButton>
-          <Action look="danger" icon={Trash2} label="Delete selected" run={remove}>
-            Delete
-          </Action>
+          {selected.every((file) => mayChange(session, file)) && (
+            <Action look="danger" icon={Trash2} label="Delete selected" run={remove}>
+              Delete
+            </Action>
+          )}
         </div>
       )}
     </Page>

@@ -1,16 +1,17 @@
-import { ExternalLink, File as FileIcon, Trash2 } from 'lucide'
+import { ExternalLink, File as FileIcon, Pencil, Trash2 } from 'lucide'
 import type { VNode } from 'preact'
-import { useState } from 'preact/hooks'
-import type { FileRecord } from '../../client/index.js'
-import { formatBytes } from '../../editor/shared/format.js'
-import { Icon } from '../../editor/shared/icon.js'
-import { useLoad, usePages } from '../loading.js'
-import { Action, CopyField } from '../parts/controls.js'
-import { Facts, Time } from '../parts/data.js'
-import { Empty, Loaded, Page, Paged } from '../parts/page.js'
-import { go, href } from '../router.js'
-import { useSession } from '../session.js'
-import { deleteFiles } from './delete-files.js'
+import type { FileRecord } from '../../../client/index.js'
+import { formatBytes } from '../../../editor/shared/format.js'
+import { Icon } from '../../../editor/shared/icon.js'
+import { Preview } from '../../../editor/shared/preview.js'
+import { useLoad, usePages } from '../../loading.js'
+import { Action, CopyField } from '../../parts/controls.js'
+import { Facts, Time } from '../../parts/data.js'
+import { Empty, Loaded, Page, Paged } from '../../parts/page.js'
+import { go, href } from '../../router.js'
+import { useSession } from '../../session.js'
+import { deleteFiles, mayChange } from './delete-files.js'
+import { editFile } from './edit-file.js'
 
 const TEXT_PREVIEW_BYTES = 20_000
 
@@ -35,21 +36,20 @@ function TextPreview({ id, size }: FileRecord): VNode {
   )
 }
 
-function Preview({ file }: { file: FileRecord }): VNode {
-  const [isBroken, setIsBroken] = useState(false)
-  const src = previewUrl(file)
-  const [family] = file.type.split('/')
-  const shared = { class: `card preview ${family}`, src, onError: () => setIsBroken(true) }
-  if (src && file.size && !isBroken) {
-    if (family === 'image') return <img {...shared} alt="Preview" />
-    if (family === 'video') return <video {...shared} controls preload="metadata" />
-    if (family === 'audio') return <audio {...shared} controls preload="metadata" />
-    if (family === 'text' || /\bjson\b/.test(file.type)) return <TextPreview {...file} />
-  }
+function FilePreview({ file }: { file: FileRecord }): VNode {
+  const { name, type, size, thumbnails } = file
+  const source = previewUrl(file)
+  if (!source)
+    return (
+      <Empty icon={FileIcon} title="No preview">
+        A preview would use up one of its downloads.
+      </Empty>
+    )
+  if (size && /^text\/|\bjson\b/.test(type)) return <TextPreview {...file} />
   return (
-    <Empty icon={FileIcon} title="No preview">
-      {src ? 'Open the file to see it.' : 'A preview would use up one of its downloads.'}
-    </Empty>
+    <div class="card file-preview">
+      <Preview key={source} {...{ name, type, size, source }} small={thumbnails?.large} />
+    </div>
   )
 }
 
@@ -61,7 +61,7 @@ function Links({ id }: { id: string }): VNode {
         <ul class="card rows">
           {items.map(({ collection, name }) => (
             <li key={`${collection}/${name}`} class="padded">
-              <a href={href('collections', collection)}>{collection}</a> <span class="muted">as</span> {name}
+              <a href={href('collections', collection, 'browse')}>{collection}</a> <span class="muted">as</span> {name}
             </li>
           ))}
         </ul>
@@ -91,7 +91,8 @@ function Details({ file }: { file: FileRecord }): VNode {
 }
 
 export function FileView({ id }: { id: string }): VNode {
-  const { sheaf } = useSession()
+  const session = useSession()
+  const { sheaf } = session
   const record = useLoad((sheaf, signal) => sheaf.files.get(id, { signal }), [id])
   const file = record.value
   const actions = file && (
@@ -99,14 +100,19 @@ export function FileView({ id }: { id: string }): VNode {
       <a class="button" href={file.url} target="_blank" rel="noreferrer">
         <Icon of={ExternalLink} /> Open
       </a>
-      {file.deleteUrl && (
-        <Action
-          look="danger"
-          icon={Trash2}
-          run={async () => (await deleteFiles(sheaf, [file])) && go(href('files'), { replace: true })}
-        >
-          Delete
-        </Action>
+      {mayChange(session, file) && (
+        <>
+          <Action icon={Pencil} run={() => editFile(sheaf, file).then(record.reload)}>
+            Edit
+          </Action>
+          <Action
+            look="danger"
+            icon={Trash2}
+            run={async () => (await deleteFiles(sheaf, [file])) && go(href('files'), { replace: true })}
+          >
+            Delete
+          </Action>
+        </>
       )}
     </>
   )
@@ -121,7 +127,7 @@ export function FileView({ id }: { id: string }): VNode {
         {(loaded) => (
           <div class="columns">
             <div class="stack">
-              <Preview file={loaded} />
+              <FilePreview file={loaded} />
               <h2>Linked in</h2>
               <Links id={id} />
             </div>

@@ -1,14 +1,14 @@
 import { Library, Plus } from 'lucide'
 import type { VNode } from 'preact'
-import type { Collection, Sheaf } from '../../client/index.js'
-import { formatBytes } from '../../editor/shared/format.js'
-import { PAGE_SIZE, usePages } from '../loading.js'
-import { Action, Field, Search } from '../parts/controls.js'
-import { type Column, Table, Time } from '../parts/data.js'
-import { ask } from '../parts/dialog.js'
-import { Empty, NoMatch, Page, Paged } from '../parts/page.js'
-import { go, href, useQuery } from '../router.js'
-import { useSession } from '../session.js'
+import type { Collection, Sheaf } from '../../../client/index.js'
+import { formatBytes } from '../../../editor/shared/format.js'
+import { PAGE_SIZE, usePages } from '../../loading.js'
+import { Action, Field, Search } from '../../parts/controls.js'
+import { type Column, Table, Time } from '../../parts/data.js'
+import { ask } from '../../parts/dialog.js'
+import { Empty, NoMatch, Page, Paged } from '../../parts/page.js'
+import { go, href, useQuery } from '../../router.js'
+import { useSession } from '../../session.js'
 
 const COLUMNS: Column<Collection>[] = [
   {
@@ -16,7 +16,7 @@ const COLUMNS: Column<Collection>[] = [
     look: 'main',
     cell: ({ id, name }) => (
       <>
-        <a href={href('collections', id)}>{name || id}</a>
+        <a href={href('collections', id, 'browse')}>{name || id}</a>
         {name !== id && <small>{id}</small>}
       </>
     ),
@@ -56,7 +56,7 @@ async function create(sheaf: Sheaf): Promise<void> {
 }
 
 export function CollectionsView(): VNode {
-  const { sheaf } = useSession()
+  const { sheaf, canManage } = useSession()
   const [q] = useQuery('q')
   const collections = usePages(
     (sheaf, signal) => sheaf.collections.list({ q: q || undefined, limit: PAGE_SIZE }, { signal }),
@@ -64,7 +64,7 @@ export function CollectionsView(): VNode {
   )
   const none = (
     <Empty icon={Library} title="No collections yet">
-      Create one, and drop files into it.
+      {canManage ? 'Create one, and drop files into it.' : 'Your key sees none.'}
     </Empty>
   )
   return (
@@ -72,9 +72,11 @@ export function CollectionsView(): VNode {
       title="Collections"
       summary="Ordered lists of files, each with its history."
       actions={
-        <Action look="primary" icon={Plus} run={() => create(sheaf)}>
-          New collection
-        </Action>
+        canManage && (
+          <Action look="primary" icon={Plus} run={() => create(sheaf)}>
+            New collection
+          </Action>
+        )
       }
     >
       <div class="toolbar">

@@ -1,18 +1,18 @@
 import { Ban, Layers } from 'lucide'
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import type { Batch, Result } from '../../client/index.js'
-import { useLoad, usePolling } from '../loading.js'
-import { Action, Filter } from '../parts/controls.js'
-import { type Column, Facts, formatChanges, Table, Time } from '../parts/data.js'
-import { ask } from '../parts/dialog.js'
-import { Empty, Loaded, Page } from '../parts/page.js'
-import { ShowMore } from '../parts/show-more.js'
-import { href, useQuery } from '../router.js'
-import { useSession } from '../session.js'
+import type { Batch, Result } from '../../../client/index.js'
+import { useLoad, usePolling } from '../../loading.js'
+import { Action, Filter } from '../../parts/controls.js'
+import { type Column, Facts, formatChanges, JsonText, Table, Time } from '../../parts/data.js'
+import { ask } from '../../parts/dialog.js'
+import { Empty, Loaded, Page } from '../../parts/page.js'
+import { ShowMore } from '../../parts/show-more.js'
+import { href, useQuery } from '../../router.js'
+import { useSession } from '../../session.js'
+import { Skipped } from '../collections/revert.js'
 import { BatchStatus, batchTitle } from './batches.js'
 
-const LONGEST_JSON = 20_000
 /** It was sound, but others failed. */
 const NOT_APPLIED = 424
 
@@ -20,18 +20,17 @@ const hasFailed = ({ status }: Result): boolean => status >= 400 && status !== N
 
 function Operation(result: Result): VNode {
   const [isOpen, setIsOpen] = useState(false)
-  const { op, from, path, field, link, file, previous, error } = result
+  const { op, from, path, field, request, link, file, previous, error } = result
   const name = link?.name ?? file?.name ?? previous?.name
-  const json = isOpen ? JSON.stringify(result, null, 2) : ''
   return (
     <details onToggle={(event) => setIsOpen(event.currentTarget.open)}>
       <summary>
-        <strong>{op ?? (field === undefined ? 'request' : 'upload')}</strong>{' '}
-        <span class="code">{from ? `${from} → ${path}` : path}</span>
+        <strong>{op ?? request?.method ?? (field === undefined ? 'request' : 'upload')}</strong>{' '}
+        <span class="code">{from ? `${from} → ${path}` : (path ?? request?.url)}</span>
         {name && <span class="muted"> {name}</span>}
         {error && <small class={hasFailed(result) ? 'failure' : undefined}>{error.detail}</small>}
       </summary>
-      <pre class="code">{json.length > LONGEST_JSON ? `${json.slice(0, LONGEST_JSON)}…` : json}</pre>
+      {isOpen && <JsonText of={result} />}
     </details>
   )
 }
@@ -91,6 +90,12 @@ function Overview(batch: Batch): VNode {
         }}
       />
       {progress && !complete && <progress aria-label="Progress" max={progress.total} value={progress.done} />}
+      {batch.skipped?.length ? (
+        <>
+          <h2>Skipped, since their files are gone</h2>
+          <Skipped links={batch.skipped} />
+        </>
+      ) : null}
       {error && <p class="notice danger">{error.detail}</p>}
     </div>
   )

@@ -1,7 +1,12 @@
-import { type FileRecord, type Sheaf, SheafError } from '../../client/index.js'
-import { counted } from '../../common/counted.js'
-import { ask } from '../parts/dialog.js'
-import { announce } from '../parts/toast.js'
+import { type FileRecord, type Sheaf, SheafError } from '../../../client/index.js'
+import { counted } from '../../../common/counted.js'
+import { Tick } from '../../parts/controls.js'
+import { ask } from '../../parts/dialog.js'
+import { announce } from '../../parts/toast.js'
+import type { Session } from '../../session.js'
+
+/** A file's uploader is the one who is shown its deletion URL. */
+export const mayChange = ({ isAdmin }: Session, file: FileRecord): boolean => isAdmin || Boolean(file.deleteUrl)
 
 /** Asks, and then deletes all or none. Taking links out of collections needs a tick of its own. */
 export async function deleteFiles(sheaf: Sheaf, files: readonly FileRecord[]): Promise<boolean> {
@@ -11,11 +16,7 @@ export async function deleteFiles(sheaf: Sheaf, files: readonly FileRecord[]): P
     title: `Delete ${what}?`,
     text: 'This cannot be undone, not even by reverting a collection.',
     action: 'Delete',
-    fields: (
-      <label class="check">
-        <input type="checkbox" name="force" /> Also remove links from collections
-      </label>
-    ),
+    fields: <Tick name="force">Also remove links from collections</Tick>,
     run: (data) =>
       sheaf.files.delete(ids, { force: data.has('force') }).catch((error) => {
         const linkedIn = error instanceof SheafError ? error.problem.collections : []

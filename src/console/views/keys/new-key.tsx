@@ -1,7 +1,7 @@
 import type { VNode } from 'preact'
-import type { Key, NewKey, Sheaf } from '../../client/index.js'
-import { CopyField, Field } from '../parts/controls.js'
-import { ask } from '../parts/dialog.js'
+import type { Key, NewKey, Sheaf } from '../../../client/index.js'
+import { CopyField, Field, wordsIn } from '../../parts/controls.js'
+import { ask } from '../../parts/dialog.js'
 
 const DAY = 86_400
 const LIFETIMES = { 'In an hour': 3600, 'In a day': DAY, 'In 30 days': 30 * DAY, 'In a year': 365 * DAY }
@@ -17,7 +17,7 @@ function KeyFields(): VNode {
           <option value="read">Read</option>
           <option value="stage">Stage: also propose edits, for a form</option>
           <option value="write">Write: also upload and edit</option>
-          <option value="admin">Admin: also manage keys</option>
+          <option value="admin">Admin: also manage keys and webhooks</option>
         </select>
       </Field>
       <Field
@@ -59,7 +59,7 @@ export async function createKey(sheaf: Sheaf, onCreated: () => void): Promise<vo
       created = await sheaf.keys.create({
         name: text('name'),
         access: text('access') as Key['access'],
-        collections: text('collections') ? (text('collections').match(/[^\s,]+/g) ?? []) : undefined,
+        collections: text('collections') ? wordsIn(text('collections')) : undefined,
         expiresIn: Number(text('expiresIn')) || undefined,
         quota: text('quota') ? Math.round(Number(text('quota')) * 1e6) : undefined,
       })

@@ -1,12 +1,16 @@
 import type { VNode } from 'preact'
-import { formatValue } from '../../editor/shared/format.js'
-import type { Link } from '../../patch/link.js'
-import { type Difference, differences } from '../differences.js'
-import { useLoad } from '../loading.js'
-import { Loaded } from '../parts/page.js'
-import { ShowMore } from '../parts/show-more.js'
-import { href } from '../router.js'
-import { useSession } from '../session.js'
+import { useState } from 'preact/hooks'
+import type { Collection, View } from '../../../client/index.js'
+import { counted } from '../../../common/counted.js'
+import { formatValue } from '../../../editor/shared/format.js'
+import type { Link } from '../../../patch/link.js'
+import { useLoad } from '../../loading.js'
+import { Action } from '../../parts/controls.js'
+import { Loaded } from '../../parts/page.js'
+import { ShowMore } from '../../parts/show-more.js'
+import { href } from '../../router.js'
+import { type Difference, differences } from './differences.js'
+import { isLarge } from './tab.js'
 
 const LONGEST_VALUE = 500
 
@@ -62,32 +66,46 @@ function Change({ difference }: { difference: Difference }): VNode {
   )
 }
 
-/** How a version differs from the one before it. */
-export function VersionChanges({ id, version, batch }: { id: string; version: number; batch: string | null }): VNode {
-  const { isAdmin } = useSession()
+interface ChangesProps {
+  collection: Collection
+  label: string
+  /** A version. */
+  from: number
+  to: Pick<View, 'version' | 'staged'>
+}
+
+function Comparison({ collection: { id }, label, from, to }: ChangesProps): VNode {
   const changes = useLoad(
     async (sheaf, signal) => {
-      const read = async (at: number) => (await sheaf.collection(id).read({ version: at, signal })).links as Link[]
-      return differences(...(await Promise.all([read(version - 1), read(version)])))
+      const read = async (view: View) => (await sheaf.collection(id).read({ ...view, signal })).links as Link[]
+      return differences(...(await Promise.all([read({ version: from }), read(to)])))
     },
-    [id, version],
+    [id, from, to.version, to.staged],
   )
   return (
     <Loaded from={changes}>
-      {(all) => (
-        <>
+      {(all) =>
+        all.length ? (
           <ShowMore all={all}>
             {(drawn) => (
-              <ul class="changes" aria-label={`Changes in version ${version}`}>
+              <ul class="changes" aria-label={label}>
                 {drawn.map((difference, index) => (
                   <Change key={index} difference={difference} />
                 ))}
               </ul>
             )}
           </ShowMore>
-          {batch && isAdmin && <a href={href('batches', batch)}>See its batch</a>}
-        </>
-      )}
+        ) : (
+          <p class="muted">It changes nothing.</p>
+        )
+      }
     </Loaded>
   )
+}
+
+/** How a version, or a staged edit, differs from the version before it. */
+export function Changes(props: ChangesProps): VNode {
+  const [isWanted, setIsWanted] = useState(!isLarge(props.collection))
+  if (isWanted) return <Comparison {...props} />
+  return <Action run={() => setIsWanted(true)}>Compare all {counted(props.collection.count, 'link')}</Action>
 }
