@@ -98,6 +98,7 @@ t.test('batches, keys and health', async (t) => {
   t.equal((await failureOf(reader.collection('later').get())).status, 401)
   await sheaf.ready()
   t.match(await sheaf.metrics(), '# TYPE')
+  t.type((await sheaf.stats()).storedBytes, 'number')
 })
 
 t.test('a list fetches a page only when it is needed, and stays on one version', async (t) => {

@@ -75,6 +75,7 @@ t.test('leaving unsaved edits asks first, by link and by Back', async (t) => {
   const id = await collection('a.txt')
   const { page, link, heading, answer, dialog } = await openConsole(t, app, `collections?q=${id}`)
   await link(id).click()
+  await link('Edit').click()
   const caption = page.getByLabel('Caption of a.txt')
   await caption.fill('Unsaved')
   for (const leave of [() => link('History').click(), () => page.evaluate('history.back()')]) {
@@ -86,6 +87,8 @@ t.test('leaving unsaved edits asks first, by link and by Back', async (t) => {
   }
   await page.evaluate('history.back()')
   await answer('Discard edits')
+  await page.waitForURL('**/browse')
+  await page.goBack()
   await heading('Collections').waitFor()
   t.equal(new URL(page.url()).search, `?q=${id}`)
 })
@@ -213,7 +216,7 @@ t.test('a key is created, shown once and revoked', async (t) => {
   t.equal((await app.as(secret).get(`/collections/${id}`)).status, 200)
   await answer('Done')
   await button('Revoke Kiosk').click()
-  t.equal(await page.locator('input:not([type=checkbox])').count(), 0, 'the secret is gone')
+  t.equal(await page.locator('input:not([type=checkbox], [type=search])').count(), 0, 'the secret is gone')
   await page.getByLabel('Also end the deletion URLs').check()
   const revocation = page.waitForRequest(/revokeUrls=true/)
   await answer('Revoke key')

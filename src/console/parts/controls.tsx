@@ -1,5 +1,5 @@
 import { Check, Copy, type IconNode, Search as SearchIcon } from 'lucide'
-import type { ComponentChildren, InputHTMLAttributes, VNode } from 'preact'
+import type { ComponentChildren, VNode } from 'preact'
 import { useEffect, useState } from 'preact/hooks'
 import { Icon } from '../../editor/shared/icon.js'
 import { useQuery } from '../router.js'
@@ -152,7 +152,16 @@ export function Filter({
   )
 }
 
-export function Tick({ children, ...input }: Omit<InputHTMLAttributes<HTMLInputElement>, 'type'>): VNode {
+interface TickProps {
+  name?: string
+  value?: string
+  checked?: boolean
+  defaultChecked?: boolean
+  onChange?(): void
+  children: ComponentChildren
+}
+
+export function Tick({ children, ...input }: TickProps): VNode {
   return (
     <label class="check">
       <input type="checkbox" {...input} /> {children}
