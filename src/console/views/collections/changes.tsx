@@ -4,12 +4,12 @@ import type { Collection, View } from '../../../client/index.js'
 import { counted } from '../../../common/counted.js'
 import { formatValue } from '../../../editor/shared/format.js'
 import type { Link } from '../../../patch/link.js'
+import { type Difference, differences } from '../../differences.js'
 import { useLoad } from '../../loading.js'
 import { Action } from '../../parts/controls.js'
 import { Loaded } from '../../parts/page.js'
 import { ShowMore } from '../../parts/show-more.js'
 import { href } from '../../router.js'
-import { type Difference, differences } from './differences.js'
 import { isLarge } from './tab.js'
 
 const LONGEST_VALUE = 500

@@ -1,7 +1,7 @@
-import { equal, type Json, member } from '../../../common/json.js'
-import { markLongestRun } from '../../../patch/diff/longest-run.js'
-import type { Link } from '../../../patch/link.js'
-import { matchLinks } from '../../../patch/merge/tracks.js'
+import { equal, type Json, member } from '../common/json.js'
+import { markLongestRun } from '../patch/diff/longest-run.js'
+import type { Link } from '../patch/link.js'
+import { matchLinks } from '../patch/merge/tracks.js'
 
 /** What happened to one link between two versions. */
 export interface Difference {
