@@ -35,14 +35,18 @@ export class SheafEditor extends FormControl {
   /** It began to load in this very turn, so with every key that has been set. */
   private isFresh = false
   private readonly participant: Participant = {
-    form: () => (this.matches(':disabled') ? null : this.form),
+    form: () => (!this.parts || this.matches(':disabled') ? null : this.form),
     isStaging: () => this.hasAttribute('stage'),
-    isSettled: () => (this.hasAttribute('stage') ? this.value !== '' : !this.dirty && !this.parts?.model.isSaving),
-    settle: async () => Boolean(await (this.hasAttribute('stage') ? this.stage() : this.save())),
+    isSettled: () => {
+      const { isSaving, busy, draft } = (this.parts as { model: EditorModel }).model
+      return this.hasAttribute('stage') ? this.value !== '' : !this.dirty && !isSaving && !(busy && draft)
+    },
+    settle: async () =>
+      this.hasAttribute('stage') ? Boolean(await this.stage()) : Boolean(await this.save()) || !this.dirty,
     leave: () => {
       this.isLeaving = true
       this.parts?.saver.stop()
-      this.parts?.model.forget()
+      this.parts?.model.stash.clear()
     },
   }
 
@@ -118,7 +122,7 @@ export class SheafEditor extends FormControl {
     this.listening = new AbortController()
     const { signal } = this.listening
     addEventListener('beforeunload', (event) => this.dirty && !this.isLeaving && event.preventDefault(), { signal })
-    addEventListener('pagehide', () => this.parts?.model.flush(), { signal })
+    addEventListener('pagehide', () => this.parts?.model.stash.flush(), { signal })
     addEventListener('online', () => this.parts?.model.uploads.resume(), { signal })
     // On the way down, so that the page's own listeners see only a submit whose files are ready.
     this.getRootNode().addEventListener('submit', onSubmit, true)

@@ -25,13 +25,12 @@ export interface Notice {
   message: Message
 }
 
-const STASH_MS = 300
-
 /** What the editor holds. Every edit goes through `edit`, and saving is `saver.ts`. */
 export class EditorModel {
   readonly collection: CollectionHandle
   readonly uploads: Uploads
   readonly previews: Previews
+  readonly stash: Stash
   /** Undefined until it has loaded. */
   draft: Draft | undefined
   rows: Rows = []
@@ -54,8 +53,8 @@ export class EditorModel {
   isSaving = false
   /** Loading, and reading files that are being added. A save waits for it. */
   pending: Promise<unknown> = Promise.resolve()
-  private readonly stash: Stash
-  private stashing: ReturnType<typeof setTimeout> | undefined
+  /** How many of those are still at work. */
+  busy = 0
   private opened = ''
   private loads = 0
   private isDrawing = false
@@ -133,7 +132,7 @@ export class EditorModel {
   }
 
   async discard(value = ''): Promise<void> {
-    this.forget()
+    this.stash.clear()
     this.status = []
     await this.load(value)
     this.host.emit('change', { dirty: this.isDirty })
@@ -179,7 +178,8 @@ export class EditorModel {
   }
 
   awaiting<T>(work: Promise<T>): Promise<T> {
-    this.pending = Promise.allSettled([this.pending, work])
+    this.busy++
+    this.pending = Promise.allSettled([this.pending, work]).then(() => this.busy--)
     return work
   }
 
@@ -199,36 +199,17 @@ export class EditorModel {
   /** While it is not in the page. */
   setPaused(isPaused: boolean): void {
     this.isPaused = isPaused
-    if (isPaused) this.uploads.pause()
-    if (isPaused) this.flush()
-    else this.refresh()
+    if (!isPaused) this.refresh()
+    else {
+      this.uploads.pause()
+      this.stash.flush()
+    }
   }
 
   async fail(error: unknown): Promise<void> {
     this.notice = { tone: 'danger', message: await explainAt(this.sheaf.url, error) }
     this.host.redraw()
     this.host.emit('error', { error })
-  }
-
-  /** Writes now what a reload should find. */
-  flush(): void {
-    if (this.stashing === undefined) return
-    clearTimeout(this.stashing)
-    this.stashing = undefined
-    if (!this.hasEdits) this.stash.clear()
-    else
-      this.stash.write(this.rows, {
-        version: this.version as number,
-        opened: this.opened,
-        staged: this.staged?.id ?? '',
-      })
-  }
-
-  /** A reload is to find nothing, unless there are new edits. */
-  forget(): void {
-    clearTimeout(this.stashing)
-    this.stashing = undefined
-    this.stash.clear()
   }
 
   redrawSoon(): void {
@@ -253,7 +234,7 @@ export class EditorModel {
   }
 
   private stashSoon(): void {
-    this.stash.keepFilesOf(this.rows)
-    this.stashing ??= setTimeout(() => this.flush(), STASH_MS)
+    const about = { version: this.version as number, opened: this.opened, staged: this.staged?.id ?? '' }
+    this.stash.keep(this.rows, this.hasEdits ? about : undefined)
   }
 }

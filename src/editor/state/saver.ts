@@ -54,7 +54,7 @@ export class Saver {
     return this.run(async (draft, options) => {
       const batch = await draft.commit(options)
       Object.assign(model, { hasEdits: false, version: batch.version, status: [['saved']] })
-      model.forget()
+      model.stash.clear()
       await model.load()
       // A spent draft cannot be edited, so if the new version did not load there is nothing to show.
       if (model.draft === draft) model.draft = undefined

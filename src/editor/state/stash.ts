@@ -25,6 +25,8 @@ export interface Stashed {
 /** A larger file is not copied: choosing it again resumes its upload. */
 const LARGEST_KEPT_BYTES = 512 * 2 ** 20
 
+const WRITE_MS = 300
+
 function stashedRow(row: Row): StashedRow {
   const { name, meta, original, attachment, wasMoved, isRemoved } = row
   if (isUntouched(row) && !wasMoved) return name
@@ -37,7 +39,24 @@ function stashedRow(row: Row): StashedRow {
 export class Stash {
   private kept = new Set<string>()
 
+  private due: { timer: ReturnType<typeof setTimeout>; write(): void } | undefined
+
   constructor(private readonly name: string) {}
+
+  /** The files at once, and the rest in a moment. Without `about` there are no edits. */
+  keep(rows: Rows, about: Omit<Stashed, 'rows'> | undefined): void {
+    this.keepFilesOf(rows)
+    const timer = this.due?.timer ?? setTimeout(() => this.flush(), WRITE_MS)
+    this.due = { timer, write: () => (about ? this.write(rows, about) : this.clear()) }
+  }
+
+  /** Writes now what a reload should find. */
+  flush(): void {
+    const { due } = this
+    clearTimeout(due?.timer)
+    this.due = undefined
+    due?.write()
+  }
 
   read(): Stashed | undefined {
     try {
@@ -47,7 +66,7 @@ export class Stash {
     }
   }
 
-  write(rows: Rows, about: Omit<Stashed, 'rows'>): void {
+  private write(rows: Rows, about: Omit<Stashed, 'rows'>): void {
     try {
       sessionStorage.setItem(this.name, JSON.stringify({ ...about, rows: rows.map(stashedRow) }))
     } catch {
@@ -56,8 +75,7 @@ export class Stash {
     }
   }
 
-  /** Apart from `write`, which can wait until the page is left. This cannot. */
-  keepFilesOf(rows: Rows): void {
+  private keepFilesOf(rows: Rows): void {
     const unsent = new Map<string, File>()
     for (const { attachment } of rows)
       if (attachment?.bytes && attachment.state !== 'sent' && attachment.bytes.size <= LARGEST_KEPT_BYTES)
@@ -67,7 +85,10 @@ export class Stash {
     this.kept = new Set(unsent.keys())
   }
 
+  /** A reload is to find nothing, unless there are new edits. */
   clear(): void {
+    clearTimeout(this.due?.timer)
+    this.due = undefined
     for (const row of this.read()?.rows ?? [])
       if (typeof row !== 'string' && row.file?.isSent === false) this.kept.add(row.file.token)
     this.keepFilesOf([])

@@ -12,6 +12,7 @@ import {
   rmdirSync,
   writeFileSync,
 } from 'node:fs'
+import { setImmediate } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import pLimit from 'p-limit'
 
@@ -68,16 +69,27 @@ export function* readChunks(path: string, expectedSize = CHUNK_BYTES): Generator
   }
 }
 
+const LONGEST_TURN_MS = 10
+let turnBegan = 0
+
+/** For long runs of calls that do not yield: the lock's heartbeat and the server's answers need a turn too. */
+export async function breathe(): Promise<void> {
+  if (performance.now() - turnBegan < LONGEST_TURN_MS) return
+  await setImmediate()
+  turnBegan = performance.now()
+}
+
 const scratch = Buffer.allocUnsafe(CHUNK_BYTES)
 
 /** Gives a file's bytes to a hash, and tells how many they were. */
-export function feed(path: string, hash: Hash): number {
+export async function feed(path: string, hash: Hash): Promise<number> {
   const file = openSync(path, TO_READ)
   try {
     let size = 0
     for (let read = readSync(file, scratch); read; read = readSync(file, scratch)) {
       hash.update(scratch.subarray(0, read))
       size += read
+      await breathe()
     }
     return size
   } finally {
@@ -85,9 +97,9 @@ export function feed(path: string, hash: Hash): number {
   }
 }
 
-export function hashFile(path: string): string {
+export async function hashFile(path: string): Promise<string> {
   const hash = createHash('sha256')
-  feed(path, hash)
+  await feed(path, hash)
   return hash.digest('hex')
 }
 
@@ -101,6 +113,7 @@ async function write(path: string, flags: number | string, chunks: Chunks, hash?
     for await (const chunk of chunks) {
       hash?.update(chunk)
       writeFileSync(file, chunk)
+      await breathe()
     }
     await syncData(file)
   } finally {

@@ -1,13 +1,12 @@
 import { isUtf8 } from 'node:buffer'
 import { type Dirent, readdirSync, readlinkSync } from 'node:fs'
 import { join } from 'node:path'
-import { isDue, nextTurn } from '../../common/pace.js'
 import { nameFault, nameKey } from '../../patch/names.js'
 import { attributesIn, EMPTY_FOLDER, FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
 import { isReserved, type Matcher, parentsOf } from '../names.js'
 import type { Note, SyncOptions } from '../types.js'
 import type { IsSettled } from './clock.js'
-import { codeOf, hashFile, stampOf, statOf } from './disk.js'
+import { breathe, codeOf, hashFile, stampOf, statOf } from './disk.js'
 import type { State } from './state.js'
 
 /** Stands for the hash of a file that would not hold still. It equals no real one. */
@@ -61,7 +60,7 @@ function entriesIn(folder: string): Dirent<string | Buffer>[] {
 async function walk(root: string, folder: string, scanning: Scanning, scan: Scan): Promise<void> {
   const { isExcluded, archive } = scanning
   const entries = entriesIn(`${root}/${folder}`)
-  if (isDue()) await nextTurn()
+  await breathe()
   if (folder && !entries.length) {
     scan.emptyFolders.push(folder)
     if (archive) scan.files.set(nameKey(folder + FOLDER_MARK), { ...EMPTY_FOLDER, path: folder + FOLDER_MARK })
@@ -102,7 +101,7 @@ export async function scanFolder(root: string, { cache }: State, scanning: Scann
   if (statOf(root)) await walk(root, '', scanning, scan)
   for (const path of cache.keys()) if (!scan.files.has(nameKey(path)) && !isExcluded(path)) cache.delete(path)
 
-  function identify(file: LocalFile): void {
+  async function identify(file: LocalFile): Promise<void> {
     const path = `${root}/${file.path}`
     for (let attempt = 0; attempt < READ_ATTEMPTS; attempt++) {
       const before = statOf(path)
@@ -120,7 +119,7 @@ export async function scanFolder(root: string, { cache }: State, scanning: Scann
       }
       cache.delete(file.path)
       if (!attempt) scan.hashed++
-      const hash = hashUnlessGone(path)
+      const hash = await hashFile(path).catch((error) => (codeOf(error) === 'ENOENT' ? '' : Promise.reject(error)))
       const after = statOf(path)
       if (!hash || !after || stampOf(after) !== stamp) continue
       if (isSettled(before)) cache.set(file.path, [stamp, hash])
@@ -130,20 +129,11 @@ export async function scanFolder(root: string, { cache }: State, scanning: Scann
   }
   let loaded = 0
   for (const file of scan.files.values()) {
-    if (kindOf(file.hash) === 'file') identify(file)
-    if (isDue()) await nextTurn()
+    if (kindOf(file.hash) === 'file') await identify(file)
+    await breathe()
     onProgress?.('Reading', { loaded: ++loaded, total: scan.files.size })
   }
   return scan
-}
-
-function hashUnlessGone(path: string): string | undefined {
-  try {
-    return hashFile(path)
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined
-    throw error
-  }
 }
 
 /** Finds the note for a name, or for a folder that it lies in. */

@@ -13,7 +13,7 @@ import { nameKey } from '../../patch/names.js'
 import { FOLDER_MARK, type Item, kindOf, symlinkTo } from '../archive.js'
 import { outcomeOf } from '../compare.js'
 import { type IsSettled, readClock } from '../folder/clock.js'
-import { codeOf, eachAtOnce, flushFolder, hashFile, removeIfEmpty, stampOf, statOf } from '../folder/disk.js'
+import { breathe, codeOf, eachAtOnce, flushFolder, hashFile, removeIfEmpty, stampOf, statOf } from '../folder/disk.js'
 import { record, type Step } from '../folder/state.js'
 import { parentsOf } from '../names.js'
 import type { RemoteFile } from '../read-version.js'
@@ -52,18 +52,15 @@ class Applier {
   ) {}
 
   /** False if it must not act. */
-  take(step: Step): boolean {
+  take(step: Step, unedited: string | undefined): boolean {
     const { root, state, options } = this.session
     const path = `${root}/${step.path}`
     if (!this.reachFolderOf(step)) return false
     const present = statOf(path)
     const isOurs = present?.isFile() || (options.archive && present?.isSymbolicLink())
-    if (
-      isOurs
-        ? !(options.force && step.from !== step.to) && !this.isUnedited(step, present as BigIntStats)
-        : present && !(present.isDirectory() && removeEmptyTree(path))
-    )
-      return false
+    const isForced = options.force && step.from !== step.to
+    if (present && isOurs && !isForced && stampOf(present) !== unedited) return false
+    if (present && !isOurs && !(present.isDirectory() && removeEmptyTree(path))) return false
 
     state.cache.delete(step.path)
     const link = this.links.get(step.key) as RemoteFile
@@ -92,12 +89,15 @@ class Applier {
     return true
   }
 
-  private isUnedited({ path, from }: Step, present: BigIntStats): boolean {
+  /** Its stamp, if it still holds what the plan saw. */
+  async stampIfUnedited({ path, from }: Step): Promise<string | undefined> {
     const { root, state } = this.session
-    if (!from) return false
-    if (present.isSymbolicLink()) return symlinkTo(readlinkSync(join(root, path))).hash === from
-    if (state.cache.get(path)?.[0] === stampOf(present)) return true
-    return hashFile(join(root, path)) === from && stampOf(statOf(join(root, path)) as BigIntStats) === stampOf(present)
+    const stats = from === undefined ? undefined : statOf(join(root, path))
+    if (!stats || !(stats.isFile() || stats.isSymbolicLink())) return undefined
+    const stamp = stampOf(stats)
+    if (state.cache.get(path)?.[0] === stamp) return stamp
+    const hash = stats.isFile() ? await hashFile(join(root, path)) : symlinkTo(readlinkSync(join(root, path))).hash
+    return hash === from ? stamp : undefined
   }
 
   private moveIn(step: Step, link: RemoteFile, present: BigIntStats | undefined): void {
@@ -142,7 +142,8 @@ export async function apply(
   const leftOut = new Map<Step, string>()
   for (const step of steps)
     try {
-      if (applier.take(step))
+      await breathe()
+      if (applier.take(step, await applier.stampIfUnedited(step)))
         record(baseline, [outcomeOf(session, step.key, step.to ? links.get(step.key) : undefined)])
       else leftOut.set(step, CHANGED)
     } catch (error) {

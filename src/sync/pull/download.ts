@@ -20,7 +20,7 @@ export async function download(
   count: (bytes: number) => void,
 ): Promise<number> {
   let hash = createHash('sha256')
-  let size = statOf(path) ? feed(path, hash) : 0
+  let size = statOf(path) ? await feed(path, hash) : 0
   let fetched = 0
   count(size)
   async function startOver(): Promise<void> {
