@@ -17,7 +17,7 @@ export class DraftFiles {
   /** The part that each staged file was made of. */
   private readonly sent = new Map<string, string>()
 
-  constructor(private readonly newId: () => string) {}
+  constructor(readonly newId: () => string) {}
 
   withFile(file: string): EntryFile {
     return { file, content: this.parts.get(file), details: this.details.get(file) }

@@ -1,11 +1,11 @@
 import { clone, mergePatch } from '../common/json.js'
-import { merge } from '../patch/merge/merge.js'
 import { matchLinks } from '../patch/merge/tracks.js'
 import { DEFAULT_NAME_BYTES, freeName, nameKey, toValidName } from '../patch/names.js'
 import { randomToken } from './body.js'
 import type { EditOptions, Snapshot, StageOptions, View, WithParts } from './collection-options.js'
 import { DraftFiles, partsOf, type Source } from './draft-files.js'
 import { patchSteps, type Step } from './draft-patch.js'
+import { rebased } from './draft-rebase.js'
 import type { DraftUploads, Write } from './draft-uploads.js'
 import { type EditableEntry, type Entry, plainLink } from './entry.js'
 import { ConflictError, type EntryConflict, RefusedError } from './errors.js'
@@ -209,32 +209,11 @@ export class Draft<Saved extends Link = Link> {
     options: RequestOptions = {},
   ): Promise<EntryConflict[]> {
     const current = await this.collection.read({ ...options, expand: this.isExpanded })
-    const { base, list } = this
-    const yours = list.map(plainLink)
-    const moved = new Set(yours.filter((_, index) => list[index]?.wasMoved))
     const tied = (conflict: Conflict): EntryConflict => ({ ...conflict, entry: this.entryIn(conflict) })
-    const outcome = await merge(base.links.map(plainLink), current.links.map(plainLink), yours, {
-      moved,
-      choose: (conflict) => choose(tied(conflict)),
-    })
-    if (outcome.conflicts.length) return outcome.conflicts.map(tied)
-
-    const byOriginal = new Map([...list, ...this.gone].map((entry) => [entry.original, entry]))
-    const reused = new Set(outcome.tracks.flatMap((track) => (track.yours ? list[track.yours.index] : [])))
-    const entries = new Map(
-      outcome.tracks.map((track) => {
-        const former = track.base && byOriginal.get(base.links[track.base.index])
-        const entry = (track.yours ? list[track.yours.index] : reused.has(former) ? undefined : former) ?? {
-          id: this.newId(),
-        }
-        const link = clone(track.merged ?? track.theirs?.link ?? plainLink(entry as Entry))
-        const original = track.theirs && current.links[track.theirs.index]
-        return [track, Object.assign(entry, link, { original }, this.files.withFile(link.file))] as const
-      }),
-    )
-    this.list = outcome.order.map((track) => entries.get(track) as EditableEntry)
-    this.gone = outcome.tracks.flatMap((track) => (track.theirs && !track.merged ? (entries.get(track) ?? []) : []))
-    this.base = current
+    const edits = { base: this.base.links, list: this.list, gone: this.gone }
+    const outcome = await rebased(edits, current.links, this.files, (conflict) => choose(tied(conflict)))
+    if ('conflicts' in outcome) return outcome.conflicts.map(tied)
+    Object.assign(this, outcome, { base: current })
     return []
   }
 

@@ -1,4 +1,4 @@
-import { CHUNK, isDue, nextTurn } from './pace.js'
+import { isDue, nextTurn, pagesOf } from './pace.js'
 
 /** Longer than this, a text takes long enough to handle that others would notice. */
 export const SHORT_TEXT = 1_000_000
@@ -14,8 +14,7 @@ export function* jsonPieces<T>(
   [open, close] = ['[', ']'],
 ): Generator<string> {
   yield open
-  for (let start = 0; start < items.length; start += CHUNK) {
-    const chunk = items.slice(start, start + CHUNK)
+  for (const [chunk, start] of pagesOf(items)) {
     const json = JSON.stringify(convert ? chunk.map((item, at) => convert(item, start + at)) : chunk)
     yield (start ? ',' : '') + json.slice(1, -1)
   }

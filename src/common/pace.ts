@@ -1,5 +1,5 @@
 const SLICE_MS = 8
-export const CHUNK = 256
+const PAGE_ITEMS = 256
 /** Items between looks at the clock. Few, since one with a dense `meta` takes milliseconds. */
 const STRIDE = 16
 const LONG_STEP_MS = 40
@@ -55,4 +55,9 @@ export async function mapPaced<T, R>(items: Iterable<T>, convert: (item: T, inde
     converted[index] = convert(item, index)
   })
   return converted
+}
+
+/** The items in pages that are each short enough to handle without a pause, with the index of each page's first. */
+export function* pagesOf<T>(items: readonly T[]): Generator<[page: T[], start: number]> {
+  for (let start = 0; start < items.length; start += PAGE_ITEMS) yield [items.slice(start, start + PAGE_ITEMS), start]
 }

@@ -13,7 +13,7 @@ import { removeThumbnails } from './thumbnails/store.js'
 // and only then looks for the other's, so at least one of them sees the other and gives way. A claim outlives a lost
 // connection, which a lock would not. Expired claims are the sweeper's list of bytes that may be spare.
 
-const REMOVAL_LEASE_SECONDS = 20
+const REMOVAL_LEASE_END = sql`now() + interval '20 seconds'`
 /** Removal stops well before its lease ends. */
 const REMOVAL_TIMEOUT_MS = 10_000
 const REMOVAL_WAIT_MS = 3000
@@ -35,10 +35,7 @@ export async function claimBytes(db: Db, holder: string, hashes: string[], secon
     if (!removals.length) return
   }
   // The claim outlasts this request. Released, it would start the next removal, which could hold up the retry in turn.
-  await db.orm
-    .update(claims)
-    .set({ holder: '', expiresAt: sql`now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})` })
-    .where(eq(claims.holder, holder))
+  await db.orm.update(claims).set({ holder: '', expiresAt: REMOVAL_LEASE_END }).where(eq(claims.holder, holder))
   throw new Problem('unavailable', 'An earlier copy of these bytes is being removed. Try again shortly.')
 }
 
@@ -78,7 +75,7 @@ export async function sweepBytes(db: Db, storage: Storage): Promise<void> {
     const timeout = AbortSignal.timeout(REMOVAL_TIMEOUT_MS)
     const taken = await db.sql`
       update ${claims} set ${bare(claims.holder)} = ${holder}, ${bare(claims.isRemoval)} = true,
-        ${bare(claims.expiresAt)} = now() + make_interval(secs => ${REMOVAL_LEASE_SECONDS})
+        ${bare(claims.expiresAt)} = ${REMOVAL_LEASE_END}
       where ctid = any(array(
         select ctid from ${claims} where ${claims.expiresAt} <= now() limit ${SWEEP_SIZE} for update skip locked))`
     if (!taken.count) return

@@ -44,7 +44,7 @@ t.test('bare names are found', async (t) => {
 t.test('raw statements take every table and column from the schema', async (t) => {
   const root = new URL('../../src/', import.meta.url)
   const sources = readdirSync(root, { recursive: true })
-    .filter((path) => path.endsWith('.ts') && path !== 'db/schema.ts')
+    .filter((path) => path.endsWith('.ts') && !path.startsWith('db/tables/'))
     .map((path) => [path, readFileSync(new URL(path, root), 'utf8')])
     .filter(([, source]) => /\bsql\b/i.test(source))
   t.ok(sources.flatMap(([, source]) => statementsIn(source)).length > 50, 'statements are seen')

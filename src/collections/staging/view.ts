@@ -1,4 +1,4 @@
-import { CHUNK } from '../../common/pace.js'
+import { pagesOf } from '../../common/pace.js'
 import type { Db } from '../../db/connection.js'
 import type { Row } from '../../patch/excerpt.js'
 import { keptRow, pastRows } from '../history/deltas.js'
@@ -42,7 +42,7 @@ export async function* readStagedDocument(
   let { most = Number.POSITIVE_INFINITY } = options
   for await (const page of pages()) {
     const rows = page.slice(0, most)
-    for (let start = 0; start < rows.length; start += CHUNK) yield rows.slice(start, start + CHUNK)
+    for (const [part] of pagesOf(rows)) yield part
     most -= rows.length
     if (!most) return
   }

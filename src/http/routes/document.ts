@@ -9,7 +9,7 @@ import { readStagedDocument } from '../../collections/staging/view.js'
 import { findSource } from '../../collections/tags/source.js'
 import { CHARACTER } from '../../common/json-cost.js'
 import { SHORT_TEXT } from '../../common/long-text.js'
-import { CHUNK } from '../../common/pace.js'
+import { pagesOf } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import { findFiles } from '../../files/lookup.js'
 import { requireAccess } from '../../keys/access.js'
@@ -181,9 +181,7 @@ export const documentRoutes = [
       const shown = rows.slice(0, limit)
       if (costOfRows(shown) <= SHORT_TEXT * CHARACTER)
         return { status: 200, headers, text: `[${await presentRows(call, shown, view)}]` }
-      const pages = Array.from({ length: Math.ceil(shown.length / CHUNK) }, (_, n) =>
-        shown.slice(n * CHUNK, (n + 1) * CHUNK),
-      )
+      const pages = Array.from(pagesOf(shown), ([page]) => page)
       return { status: 200, headers, stream: asJsonArray(call, pages, view) }
     },
   }),
