@@ -72,9 +72,9 @@ export function usePages<T>(listOf: (sheaf: Sheaf, signal: AbortSignal) => List<
 }
 
 /** Reloads a moment after each answer, while `isOn`. */
-export function usePolling({ value, error, reload }: Loading<unknown>, isOn: boolean): void {
+export function usePolling({ value, error, reload }: Loading<unknown>, isOn: boolean, pauseMs = 750): void {
   useEffect(() => {
-    const timer = isOn && !error ? setTimeout(reload, 750) : undefined
+    const timer = isOn && !error ? setTimeout(reload, pauseMs) : undefined
     return () => clearTimeout(timer)
   }, [value, error, isOn])
 }

@@ -117,7 +117,7 @@ export function TagsTab({ collection: { id, version }, onVersion }: TabProps): V
   return (
     <>
       <div class="toolbar spread">
-        <p class="muted">A tag names a version, and keeps it for good.</p>
+        <p class="muted">A tag names a version, and keeps it from expiring.</p>
         {canWrite && (
           <Action look="primary" icon={Plus} run={() => setTag(sheaf, id, version).then(tags.reload)}>
             New tag

@@ -10,7 +10,7 @@ type Bound = 'minLength' | 'maxLength' | 'minimum' | 'maximum' | 'maxItems'
 
 const RANGE = { minimum: 'Lowest', maximum: 'Highest' }
 const BOUNDS: Partial<Record<Kind, Partial<Record<Bound, string>>>> = {
-  text: { minLength: 'Fewest characters', maxLength: 'Most characters' },
+  text: { minLength: 'Least length', maxLength: 'Greatest length' },
   number: RANGE,
   integer: RANGE,
   list: { maxItems: 'Most items' },

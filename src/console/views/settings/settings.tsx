@@ -113,7 +113,12 @@ function SettingsForm({ collection, restart }: { collection: Collection; restart
   const isEdited = Object.keys(changes).length > 0
   useLayoutEffect(() => {
     Object.assign(unsaved, { exists: () => isEdited, discard: undefined })
-    return () => void Object.assign(unsaved, { exists: undefined })
+    const warn = (event: Event): unknown => isEdited && event.preventDefault()
+    addEventListener('beforeunload', warn)
+    return () => {
+      unsaved.exists = undefined
+      removeEventListener('beforeunload', warn)
+    }
   }, [isEdited])
   const { onSubmit, isBusy, failure } = useSubmit(async () => {
     checkNames(settings)
@@ -134,7 +139,7 @@ function SettingsForm({ collection, restart }: { collection: Collection; restart
       {isEdited && (
         <div class="card selection save-bar">
           {failure}
-          <strong>Unsaved settings</strong>
+          <strong>Unsaved</strong>
           <Action run={() => restart(collection)}>Reset</Action>
           <button type="submit" class="button primary" aria-disabled={isBusy}>
             Save settings

@@ -13,10 +13,7 @@ import { useSession } from '../../session.js'
 
 const TONES = { delivered: '', pending: 'warning', failed: 'danger' }
 const STATUSES = { '': 'All deliveries', delivered: 'Delivered', failed: 'Failed', pending: 'Pending' }
-const SOON_MS = 15_000
-
-const isDueSoon = ({ status, nextAttemptAt }: Delivery): boolean =>
-  status === 'pending' && (!nextAttemptAt || Date.parse(nextAttemptAt) < Date.now() + SOON_MS)
+const POLL_MS = 2000
 
 const ATTEMPT_COLUMNS: Column<Delivery['attempts'][number]>[] = [
   { title: 'Answer', look: 'main', cell: ({ status, error }) => (status === null ? error : `HTTP ${status}`) },
@@ -66,7 +63,7 @@ export function Deliveries({ webhook: { id, enabled }, onChange }: { webhook: We
   const query = { status: (status || undefined) as Delivery['status'] | undefined, limit: PAGE_SIZE }
   const deliveries = usePages((sheaf, signal) => sheaf.webhooks.deliveries(id, query, { signal }), [id, status])
   const shown = deliveries.value?.items ?? []
-  usePolling(deliveries, enabled && shown.some(isDueSoon))
+  usePolling(deliveries, enabled && shown.some((delivery) => delivery.status === 'pending'), POLL_MS)
   // That answer disables the webhook.
   const gone = shown.flatMap(({ attempts }) => attempts).filter((attempt) => attempt.status === 410).length
   useEffect(() => void (gone && onChange()), [gone])
