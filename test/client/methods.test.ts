@@ -28,6 +28,7 @@ t.test('files', async (t) => {
   for (const count of [2, 201]) {
     const { results } = await files.uploadMany(times(count, (n) => new File(['x'], `many${n}`)))
     t.equal(results.length, count)
+    t.equal(await textOf(files.downloadMany(results.slice(0, 2).map(({ file }) => file.id))), 'xx')
     await files.delete(results.map(({ file }) => file.id))
     t.strictSame(await files.list({ q: 'many' }).all(), [])
   }
