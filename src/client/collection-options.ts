@@ -27,6 +27,18 @@ export interface Expanded {
   staged?: undefined
 }
 
+export interface TreeView extends RequestOptions {
+  /** The folder's path. */
+  prefix?: string
+  order?: 'asc' | 'desc'
+  /** Links at any depth, and no folders. */
+  recursive?: boolean
+  /** As `recursive`, but only paths that have this text. */
+  q?: string
+  expand?: boolean
+  limit?: number
+}
+
 export interface Snapshot<Saved extends Link = Link> {
   version: number
   /** For `ifMatch`. */

@@ -8,6 +8,7 @@ import {
   guardHeader,
   type Snapshot,
   type StageOptions,
+  type TreeView,
   type View,
   type WithParts,
 } from './collection-options.js'
@@ -29,6 +30,7 @@ import type {
   LinkInput,
   Operation,
   StagedEdit,
+  TreeEntry,
   Version,
   VersionIdentity,
 } from './types.js'
@@ -118,6 +120,12 @@ export class CollectionHandle {
   links(view: View & { limit?: number } = {}): List<Link> {
     const query = { ...viewQuery(view), limit: view.limit ?? 1000 }
     return new List(this.transport, { path: `${this.path}/files`, query, signal: view.signal })
+  }
+
+  /** A folder's links and sub-folders, by name. */
+  tree({ signal, expand, ...query }: TreeView = {}): List<TreeEntry> {
+    const path = `${this.path}/tree`
+    return new List(this.transport, { path, query: { ...query, expand: expand ? 'file' : undefined }, signal })
   }
 
   patch(operations: readonly Operation[], options: EditOptions & WithParts = {}): Promise<Batch> {

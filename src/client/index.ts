@@ -1,7 +1,7 @@
 export type { Batches, SubmitOptions } from './batches.js'
 export type { ByteSource, Content, Progress } from './body.js'
 export type { Change, CollectionHandle } from './collection.js'
-export type { EditOptions, Snapshot, StageOptions, View } from './collection-options.js'
+export type { EditOptions, Snapshot, StageOptions, TreeView, View } from './collection-options.js'
 export { type AddOptions, Draft, type EntryRef } from './draft.js'
 export type { Entry } from './entry.js'
 export * from './errors.js'

@@ -27,7 +27,7 @@ export type {
   NewKeyJson as NewKey,
   OwnKeyJson as OwnKey,
 } from '../http/schemas/key.js'
-export type { LinkViewJson as Link } from '../http/schemas/link.js'
+export type { LinkViewJson as Link, TreeEntryJson as TreeEntry } from '../http/schemas/link.js'
 export type {
   StagedEditJson as StagedEdit,
   StagedEditSummaryJson as StagedEditSummary,

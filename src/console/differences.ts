@@ -12,7 +12,7 @@ export interface Difference {
   move?: { from: number; to: number }
 }
 
-function changedFields(before: Link['meta'], after: Link['meta']): Difference['fields'] {
+export function changedFields(before: Link['meta'], after: Link['meta']): Difference['fields'] {
   return [...new Set([...Object.keys(before), ...Object.keys(after)])]
     .map((key) => ({ key, from: member(before, key), to: member(after, key) }))
     .filter(({ from, to }) => !equal(from, to))

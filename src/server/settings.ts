@@ -153,6 +153,7 @@ export function readSettings(env: Environment) {
       files: integer('SHEAF_MAX_FILES', 1000),
       fileBytes: integer('SHEAF_MAX_FILE_BYTES', 5 * GiB),
       links: integer('SHEAF_MAX_LINKS', 1_000_000),
+      searchedLinks: integer('SHEAF_MAX_SEARCHED_LINKS', 20_000),
       tags: integer('SHEAF_MAX_TAGS', 1000),
       metaBytes: integer('SHEAF_MAX_META_BYTES', 16 * KiB, 2, 16 * MiB),
       metaDepth: integer('SHEAF_MAX_META_DEPTH', 32, 1, 256),

@@ -34,6 +34,17 @@ t.test('files', async (t) => {
   }
 })
 
+t.test('folders', async (t) => {
+  const site = sheaf.collection('folders')
+  await site.put()
+  for (const name of ['a/b/c.txt', 'a/d.txt', 'e.txt']) await site.upload(name, 'hello')
+  t.has(await site.tree({ prefix: 'a', limit: 1, expand: true }).all(), [
+    { kind: 'folder', name: 'a/b' },
+    { kind: 'link', name: 'a/d.txt', details: { size: 5 } },
+  ])
+  await site.delete()
+})
+
 t.test('tags', async (t) => {
   const site = sheaf.collection(await app.collection())
   await site.upload('a', 'first')

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { fieldOf, valueOfText } from '../../src/editor/state/fields.js'
+import { fieldOf, valueOfText } from '../../src/editor/shared/fields.js'
 import { typeFault } from '../../src/editor/state/file-types.js'
 import { planPaste } from '../../src/editor/state/paste.js'
 import { NAME } from '../../src/editor/state/rows.js'

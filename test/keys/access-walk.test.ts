@@ -124,6 +124,7 @@ const WALK = {
   putCollection: [MANAGERS, at(''), json({})],
   updateCollection: [MANAGERS, at(''), json({ name: 'x' })],
   deleteCollection: [MANAGERS, at('')],
+  getTree: [READERS, at('/tree?expand=file')],
   getDocument: [READERS, at('/files?expand=file')],
   getArchive: [READERS, at('/archive.zip')],
   downloadLink: [READERS, at('/files/secret.txt')],

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
-import { allowsKey, fieldOf } from '../state/fields.js'
+import { allowsKey, fieldOf } from '../shared/fields.js'
 import { labelOf, type Row } from '../state/rows.js'
 import { type Editor, useEditor } from './context.js'
 import { LabelledField } from './row-parts.js'

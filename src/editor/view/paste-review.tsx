@@ -1,9 +1,9 @@
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
+import { Modal } from '../shared/modal.js'
 import { applyPaste } from '../state/actions.js'
 import { NAME } from '../state/rows.js'
 import { useEditor } from './context.js'
-import { Modal } from './modal.js'
 import type { Review } from './use-paste.js'
 
 /** A longer paste lists only this many of its rows, the doubtful ones first. */

@@ -1,14 +1,14 @@
 import type { RefObject, VNode } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
+import { stepFrom, stepOf } from '../shared/keys.js'
+import { controlLike, useRovingFocus } from '../shared/use-roving-focus.js'
 import { useVirtualList } from '../shared/use-virtual-list.js'
 import { idsOf, removeRows } from '../state/actions.js'
 import { labelOf, moved, type Row } from '../state/rows.js'
 import type { Message } from '../translator.js'
 import { useEditor } from './context.js'
-import { stepFrom, stepOf } from './keys.js'
 import { ListRow, Tile } from './row.js'
 import { useDrag } from './use-drag.js'
-import { controlLike, useRovingFocus } from './use-roving-focus.js'
 import type { Shown } from './use-shown.js'
 
 const ROW_HEIGHT = 85

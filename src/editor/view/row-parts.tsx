@@ -1,10 +1,12 @@
 import { RotateCw, X } from 'lucide'
 import type { VNode } from 'preact'
 import { member } from '../../common/json.js'
+import { FieldInput } from '../shared/field-input.js'
+import type { Field } from '../shared/fields.js'
+import { IconButton } from '../shared/icon-button.js'
 import type { ThumbnailProps } from '../shared/thumbnail.js'
 import { useDetails } from '../shared/use-urls.js'
 import { cancelUpload, changeRow } from '../state/actions.js'
-import type { Field } from '../state/fields.js'
 import {
   type Column,
   detailsOf,
@@ -17,8 +19,6 @@ import {
   withValue,
 } from '../state/rows.js'
 import { describeFault, titleOf, useEditor } from './context.js'
-import { FieldInput } from './field-input.js'
-import { IconButton } from './icon-button.js'
 
 // What a row of the list, a tile of the grid and the larger view have in common.
 
@@ -85,6 +85,7 @@ export function LabelledField({ row, field }: OfRow & { field: Field }): VNode {
         {field.isRequired && kind !== 'checkbox' && ' *'}
       </span>
       <FieldInput
+        translator={editor.translator}
         field={field}
         value={member(row.meta, key)}
         saved={member(row.original?.meta ?? {}, key)}

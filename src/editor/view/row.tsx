@@ -2,15 +2,15 @@ import { FileUp, GripVertical, ListPlus, Trash2, Undo2 } from 'lucide'
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import { member } from '../../common/json.js'
+import { allowsKey } from '../shared/fields.js'
+import { IconButton } from '../shared/icon-button.js'
+import { PickFiles } from '../shared/pick-files.js'
 import { Thumbnail } from '../shared/thumbnail.js'
 import { changeRow, replaceFile } from '../state/actions.js'
-import { allowsKey } from '../state/fields.js'
 import { labelOf, type Row } from '../state/rows.js'
 import { ConflictChoice } from './conflict.js'
 import { useEditor } from './context.js'
-import { IconButton } from './icon-button.js'
 import { MoreFields, otherKeys } from './more-fields.js'
-import { PickFiles } from './pick-files.js'
 import { LabelledField, NameInput, RowFaults, Size, StateBadge, UploadState, usePicture } from './row-parts.js'
 import type { Shown } from './use-shown.js'
 
@@ -126,7 +126,7 @@ export function ListRow(props: ItemProps): VNode {
           />
         )}
         {!row.isRemoved && (
-          <PickFiles onPick={([file]) => replaceFile(model, row, file as File)}>
+          <PickFiles accept={editor.accept} onPick={([file]) => replaceFile(model, row, file as File)}>
             {(open) => <IconButton icon={FileUp} label={say('replace', { name })} control="replace" onClick={open} />}
           </PickFiles>
         )}

@@ -2,13 +2,13 @@ import { ArrowDownToLine, ArrowUpToLine, Pencil, Trash2, X } from 'lucide'
 import type { VNode } from 'preact'
 import { useState } from 'preact/hooks'
 import type { Json } from '../../client/index.js'
+import { FieldInput } from '../shared/field-input.js'
+import { fieldOf } from '../shared/fields.js'
 import { Icon } from '../shared/icon.js'
+import { IconButton } from '../shared/icon-button.js'
 import { idsOf, removeRows } from '../state/actions.js'
-import { fieldOf } from '../state/fields.js'
 import { changed, moved, type Rows, withValue } from '../state/rows.js'
 import { titleOf, useEditor } from './context.js'
-import { FieldInput } from './field-input.js'
-import { IconButton } from './icon-button.js'
 import type { Shown } from './use-shown.js'
 
 function SetField({ rows, keys }: { rows: Rows; keys: string[] }): VNode {
@@ -40,6 +40,7 @@ function SetField({ rows, keys }: { rows: Rows; keys: string[] }): VNode {
       </select>
       <div class="field">
         <FieldInput
+          translator={editor.translator}
           key={key}
           field={field}
           value={value}

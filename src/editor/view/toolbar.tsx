@@ -1,13 +1,13 @@
 import { ArrowUpDown, LayoutGrid, List, Plus, Redo2, Undo2 } from 'lucide'
 import type { VNode } from 'preact'
 import type { Json } from '../../client/index.js'
+import { asIncoming } from '../shared/dropped.js'
 import { Icon } from '../shared/icon.js'
+import { IconButton } from '../shared/icon-button.js'
+import { PickFiles } from '../shared/pick-files.js'
 import { addFiles } from '../state/actions.js'
-import { asIncoming } from '../state/dropped.js'
 import { factsOf, liveIn, type Row, sorted, valueIn } from '../state/rows.js'
 import { titleOf, useEditor } from './context.js'
-import { IconButton } from './icon-button.js'
-import { PickFiles } from './pick-files.js'
 import type { Shown } from './use-shown.js'
 
 /** With fewer rows than this, a search box is clutter. */
@@ -52,13 +52,17 @@ function Sort(): VNode {
 }
 
 export function Toolbar({ shown, isGrid, onLayout }: { shown: Shown; isGrid: boolean; onLayout(): void }): VNode {
-  const { model, say, fields } = useEditor()
+  const { model, say, fields, accept } = useEditor()
   const { rows, history } = model
   const [count, selectable] = [liveIn(rows).length, liveIn(shown.rows).length]
   const isAll = selectable > 0 && shown.selected.length === selectable
   return (
     <div class="bar toolbar" part="toolbar">
-      <PickFiles multiple onPick={(files) => addFiles(model, fields, { files: files.map(asIncoming), hidden: 0 })}>
+      <PickFiles
+        accept={accept}
+        multiple
+        onPick={(files) => addFiles(model, fields, { files: files.map(asIncoming), hidden: 0 })}
+      >
         {(open) => (
           <button type="button" class="button" part="button add" onClick={open}>
             <Icon of={Plus} /> {say('addFiles')}

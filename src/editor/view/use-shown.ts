@@ -1,19 +1,17 @@
-import { useLayoutEffect, useMemo, useRef, useState } from 'preact/hooks'
+import { useLayoutEffect, useMemo, useState } from 'preact/hooks'
 import { formatValue } from '../shared/format.js'
+import { type Selection, useSelection } from '../shared/use-selection.js'
 import type { EditorModel } from '../state/model.js'
 import { factsOf, liveIn, type Row, type Rows } from '../state/rows.js'
 
 /** Which rows are listed, and which of those are selected. */
-export interface Shown {
+export interface Shown extends Omit<Selection<Row>, 'ids'> {
   rows: Rows
   search: string
   setSearch(text: string): void
   /** Only rows that can be seen, so that nothing is done to a hidden one. */
   selected: Rows
   isSelected(row: Row): boolean
-  /** With `range`, all from that row, or from the one that was last chosen. */
-  select(row: Row, isOn: boolean, range?: boolean | Row): void
-  selectAll(isOn: boolean): void
 }
 
 const fold = (text: string): string => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase()
@@ -22,8 +20,6 @@ const textOf = (row: Row): string =>
 
 export function useShown(model: EditorModel): Shown {
   const [search, setSearch] = useState('')
-  const [ids, setIds] = useState<ReadonlySet<string>>(new Set())
-  const anchor = useRef<string>(undefined)
   const needle = fold(search.trim())
   // A row is judged once for each search: it must not vanish while its name is being typed.
   const verdicts = useMemo(() => new Map<string, boolean>(), [needle])
@@ -40,19 +36,9 @@ export function useShown(model: EditorModel): Shown {
     return needle ? model.rows.filter(matches) : model.rows
   }, [model.rows, verdicts])
   useLayoutEffect(() => void (model.spotlight && setSearch('')), [model.spotlight])
+  const { ids, select, selectAll } = useSelection(rows)
   const selected = useMemo(() => (ids.size ? liveIn(rows).filter(({ id }) => ids.has(id)) : []), [rows, ids])
 
-  function select(row: Row, isOn: boolean, range: boolean | Row = false): void {
-    const [from, to] = [
-      rows.findIndex(({ id }) => id === (typeof range === 'object' ? range.id : anchor.current)),
-      rows.indexOf(row),
-    ]
-    const next = new Set(ids)
-    for (const { id } of range && from >= 0 ? rows.slice(Math.min(from, to), Math.max(from, to) + 1) : [row])
-      next[isOn ? 'add' : 'delete'](id)
-    anchor.current = row.id
-    setIds(next)
-  }
   return {
     rows,
     search,
@@ -60,6 +46,6 @@ export function useShown(model: EditorModel): Shown {
     selected,
     select,
     isSelected: (row) => !row.isRemoved && ids.has(row.id),
-    selectAll: (isOn) => setIds(new Set(isOn ? rows.map(({ id }) => id) : [])),
+    selectAll,
   }
 }

@@ -1,11 +1,11 @@
 import { ChevronLeft, ChevronRight, X } from 'lucide'
 import type { VNode } from 'preact'
 import { useRef } from 'preact/hooks'
+import { IconButton } from '../shared/icon-button.js'
+import { Modal } from '../shared/modal.js'
 import { Preview } from '../shared/preview.js'
 import { labelOf, type Row, type Rows } from '../state/rows.js'
 import { useEditor } from './context.js'
-import { IconButton } from './icon-button.js'
-import { Modal } from './modal.js'
 import { MoreFields } from './more-fields.js'
 import { LabelledField, NameInput, RowFaults, Size, StateBadge, UploadState, usePicture } from './row-parts.js'
 

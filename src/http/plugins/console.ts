@@ -51,6 +51,8 @@ export function registerConsole(app: FastifyInstance, { publicUrl }: Settings): 
   const policy = [
     "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'",
     `img-src ${files} blob:; media-src ${files} blob:`,
+    // For PDFs. Not blob:, whose documents have this origin and none of a download's sandbox.
+    `frame-src ${files}`,
     "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'",
   ].join('; ')
   const common = { 'cache-control': 'no-cache', 'x-content-type-options': 'nosniff' }

@@ -11,12 +11,12 @@ import { CHARACTER } from '../../common/json-cost.js'
 import { SHORT_TEXT } from '../../common/long-text.js'
 import { pagesOf } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
-import { findFiles } from '../../files/lookup.js'
 import { requireAccess } from '../../keys/access.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { asksFor, isBrowser, preference } from '../input/headers.js'
 import { checkPreconditions } from '../input/preconditions.js'
+import { detailsOf } from '../output/link-details.js'
 import { DEFAULT_LIMIT, nextLink, readCursor } from '../output/paging.js'
 import { type Call, route } from '../route.js'
 import { CollectionParams, versionQuery, versionResponseHeaders } from '../schemas/collection.js'
@@ -44,24 +44,10 @@ interface View {
 }
 
 /** The links as JSON, without brackets. One at a time, so that only one `meta` need be parsed. */
-async function presentRows({ db, caller, urls }: Call<unknown>, rows: Row[], view: View): Promise<string> {
-  const found = view.isExpanded
-    ? await findFiles(db, { ...caller, stagedIn: view.stagedIn }, [...new Set(rows.map(({ link }) => link.file))])
-    : []
-  const details = new Map(
-    found.map((file) => [
-      file.id,
-      {
-        size: file.size,
-        type: file.type,
-        sha256: file.sha256,
-        url: urls.download(file),
-        thumbnails: urls.thumbnails(file),
-      },
-    ]),
-  )
+async function presentRows(call: Call<unknown>, rows: Row[], view: View): Promise<string> {
+  const details = await detailsOf(call, view.isExpanded ? rows.map(({ link }) => link) : [], view.stagedIn)
   const shown = (link: Link): LinkViewJson => ({
-    ...(view.isLinkedData && { '@context': CONTEXT, '@id': urls.file(link.file) }),
+    ...(view.isLinkedData && { '@context': CONTEXT, '@id': call.urls.file(link.file) }),
     ...link,
     details: details.get(link.file),
   })

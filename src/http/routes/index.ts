@@ -18,6 +18,7 @@ import { submitBatchRoute } from './submit-batch.js'
 import { tagRoutes } from './tags.js'
 import { thumbnailRoutes } from './thumbnails.js'
 import { transferRoutes } from './transfer.js'
+import { treeRoute } from './tree.js'
 import { uploadRoutes } from './uploads.js'
 import { versionIdRoute } from './version-id.js'
 import { webhookRoutes } from './webhooks.js'
@@ -29,6 +30,7 @@ const resourceRoutes: Route[] = [
   ...deletionRoutes,
   ...collectionRoutes,
   ...documentRoutes,
+  treeRoute,
   ...patchRoutes,
   ...bulkLinkRoutes,
   ...namedLinkRoutes,

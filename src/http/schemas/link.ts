@@ -31,6 +31,15 @@ export const LinkViewSchema = Type.Object(
 )
 export type LinkViewJson = Static<typeof LinkViewSchema>
 
+export const TreeEntrySchema = Type.Union(
+  [
+    Type.Object({ kind: oneOf(['folder']), name: text('Its whole path, to give as `prefix`.') }),
+    Type.Object({ kind: oneOf(['link']), ...linkMembers, details: LinkViewSchema.properties.details }),
+  ],
+  { title: 'TreeEntry' },
+)
+export type TreeEntryJson = Static<typeof TreeEntrySchema>
+
 const FileReference = text(
   "A file's id or URL; `part:<field>` for bytes in this request; or `sha256:<hex>` for bytes that the server has.",
 )

@@ -2,7 +2,7 @@ import type { ComponentProps, VNode } from 'preact'
 import { useLayoutEffect, useRef } from 'preact/hooks'
 
 /** Open for as long as it is drawn. Its owner stops drawing it in `onClose`. */
-export function Modal({ onClose, ...rest }: ComponentProps<'dialog'> & { onClose(): void }): VNode {
+export function Modal({ onClose, ...rest }: ComponentProps<'dialog'> & { onClose(event: Event): void }): VNode {
   const dialog = useRef<HTMLDialogElement>(null)
   useLayoutEffect(() => {
     const element = dialog.current as HTMLDialogElement

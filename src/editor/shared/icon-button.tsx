@@ -1,6 +1,6 @@
 import type { IconNode } from 'lucide'
 import type { ComponentProps, VNode } from 'preact'
-import { Icon } from '../shared/icon.js'
+import { Icon } from './icon.js'
 
 type IconButtonProps = { icon: IconNode; label: string; control?: string } & Omit<ComponentProps<'button'>, 'icon'>
 

@@ -1,6 +1,5 @@
 import type { RefObject } from 'preact'
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
-import type { Rows } from '../state/rows.js'
 
 const CONTROLS = 'button, a, input, select, textarea'
 
@@ -12,7 +11,7 @@ export interface RovingFocus {
   focus(id: string | undefined, ...selectors: string[]): void
 }
 
-export function useRovingFocus(scroller: RefObject<HTMLElement | null>, rows: Rows): RovingFocus {
+export function useRovingFocus(scroller: RefObject<HTMLElement | null>, rows: readonly { id: string }[]): RovingFocus {
   const [{ id: activeId }, setState] = useState<{ id?: string }>({})
   const wanted = useRef<{ id: string; selectors: string[] }>(undefined)
   const lastIndex = useRef(0)
@@ -24,11 +23,11 @@ export function useRovingFocus(scroller: RefObject<HTMLElement | null>, rows: Ro
   const hadFocus = scroller.current?.contains(root?.activeElement ?? null) ? root?.activeElement : undefined
 
   useLayoutEffect(() => {
-    const items = [...(scroller.current?.querySelectorAll('li') ?? [])]
+    const items = [...(scroller.current?.querySelectorAll<HTMLElement>('li, [role=row][data-id]') ?? [])]
     for (const item of items)
       for (const control of item.querySelectorAll<HTMLElement>(CONTROLS))
         control.tabIndex = Number(item.dataset.index) === active || control.matches('[type=radio]') ? 0 : -1
-    if (hadFocus && !root?.activeElement)
+    if (hadFocus && (root?.activeElement ?? document.body) === document.body)
       wanted.current ??= { id: rows[active]?.id as string, selectors: [controlLike(hadFocus)] }
     const { id, selectors = [] } = wanted.current ?? {}
     const item = items.find(({ dataset }) => dataset.id === id)

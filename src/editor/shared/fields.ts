@@ -1,6 +1,6 @@
 import type { Json, JsonObject } from '../../client/index.js'
 import type { MetaSchema } from '../../patch/rules/rules.js'
-import { formatValue } from '../shared/format.js'
+import { formatValue } from './format.js'
 
 /** `any` is a key that no rule describes. */
 export type Kind = 'any' | 'json' | 'text' | 'number' | 'checkbox' | 'select' | 'date' | 'date-time' | 'list'

@@ -2,12 +2,13 @@ import { X } from 'lucide'
 import type { VNode } from 'preact'
 import type { Json } from '../../client/index.js'
 import { equal } from '../../common/json.js'
-import { formatValue } from '../shared/format.js'
-import { Icon } from '../shared/icon.js'
-import { type Field, valueOfText } from '../state/fields.js'
-import { useEditor } from './context.js'
+import type { Translator } from '../translator.js'
+import { type Field, valueOfText } from './fields.js'
+import { formatValue } from './format.js'
+import { Icon } from './icon.js'
 
 interface ListInputProps {
+  translator: Translator
   field: Field
   items: Json[]
   attributes: object
@@ -15,8 +16,8 @@ interface ListInputProps {
 }
 
 /** Items as chips. Enter, a comma or leaving the input adds what was typed. */
-export function ListInput({ field, items, attributes, onItems }: ListInputProps): VNode {
-  const { say, translator } = useEditor()
+export function ListInput({ translator, field, items, attributes, onItems }: ListInputProps): VNode {
+  const { say } = translator
   const choices = field.schema.items?.enum?.filter((choice) => !items.some((item) => equal(item, choice)))
   const textOf = (item: Json): string => translator.label(`option:${formatValue(item)}`, formatValue(item))
   function add(input: HTMLInputElement): void {

@@ -1,15 +1,15 @@
 import type { ComponentChildren, VNode } from 'preact'
 import { useRef } from 'preact/hooks'
-import { useEditor } from './context.js'
 
 interface PickFilesProps {
+  accept: string | undefined
   multiple?: boolean
   onPick(files: File[]): void
   /** Draws the button. */
   children(open: () => void): ComponentChildren
 }
 
-export function PickFiles({ multiple, onPick, children }: PickFilesProps): VNode {
+export function PickFiles({ accept, multiple, onPick, children }: PickFilesProps): VNode {
   const input = useRef<HTMLInputElement>(null)
   const take = ({ currentTarget }: { currentTarget: HTMLInputElement }): void => {
     const files = [...(currentTarget.files ?? [])]
@@ -20,7 +20,7 @@ export function PickFiles({ multiple, onPick, children }: PickFilesProps): VNode
   return (
     <>
       {children(() => input.current?.click())}
-      <input ref={input} type="file" hidden accept={useEditor().accept} multiple={multiple} onChange={take} />
+      <input ref={input} type="file" hidden accept={accept} multiple={multiple} onChange={take} />
     </>
   )
 }

@@ -2,12 +2,13 @@ import type { VNode } from 'preact'
 import { useRef } from 'preact/hooks'
 import type { Json } from '../../client/index.js'
 import { equal } from '../../common/json.js'
-import { formatValue } from '../shared/format.js'
-import { type Field, valueOfText } from '../state/fields.js'
-import { useEditor } from './context.js'
+import type { Translator } from '../translator.js'
+import { type Field, valueOfText } from './fields.js'
+import { formatValue } from './format.js'
 import { ListInput } from './list-input.js'
 
 export interface FieldInputProps {
+  translator: Translator
   field: Field
   value: Json | undefined
   saved?: Json
@@ -36,8 +37,7 @@ function canShow({ kind }: Field, value: Json | undefined): boolean {
 }
 
 /** One value of `meta`, with an input of its kind. */
-export function FieldInput({ field, value, saved, label, errorId, onValue }: FieldInputProps): VNode {
-  const { translator } = useEditor()
+export function FieldInput({ translator, field, value, saved, label, errorId, onValue }: FieldInputProps): VNode {
   const { kind, schema } = field
   // "1.0" is stored as 1, and must not be rewritten under the cursor.
   const typed = useRef<{ text: string; value: Json | undefined; isNative: boolean }>(undefined)
@@ -63,6 +63,7 @@ export function FieldInput({ field, value, saved, label, errorId, onValue }: Fie
   if (kind === 'list' && (value === undefined || value === null || Array.isArray(value)))
     return (
       <ListInput
+        translator={translator}
         field={field}
         items={value ?? []}
         attributes={shared}
