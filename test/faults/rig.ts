@@ -23,7 +23,8 @@ const SETTINGS = {
   SHEAF_WEBHOOK_MAX_RETRY_SECONDS: '2',
   // These must outlast a client's retries, and the run of a heavy batch.
   SHEAF_IDEMPOTENCY_RETENTION_SECONDS: '120',
-  SHEAF_BATCH_RETENTION_SECONDS: '120',
+  // It counts from when a batch is queued, so it has to outlast the wait for a heavy one.
+  SHEAF_BATCH_RETENTION_SECONDS: '240',
 }
 
 /** Two `sheaf serve` processes with one storage and one database. `onDeath` hears of an end that nobody asked for. */
