@@ -43,3 +43,20 @@ export async function scoped({ sheaf, files, folder }) {
     )
   }
 }
+
+export async function tree({ sheaf, files }) {
+  const pages = []
+  for (const size of [1_000_000, 1000]) {
+    const { id } = (await sheaf.send('POST', '/collections', { json: {} })).json()
+    // Each has 100 folders, and 100 files beside them.
+    const link = (n) => ({ file: files[n % files.length], name: n < 100 ? `${n}.bin` : `${n % 100}/${n}.bin` })
+    for (let first = 0; first < size; first += 50_000) {
+      const json = times(Math.min(size, 50_000), (n) => link(first + n))
+      await sheaf.send('POST', `/collections/${id}/files`, { json, onChunk() {} })
+    }
+    pages.push(() => sheaf.send('GET', `/collections/${id}/tree?limit=200&expand=file`))
+  }
+  const [large, small] = await inTurns(200, pages)
+  for (const page of pages) assert.equal((await page()).json().length, 200)
+  reportRatio('The top folder of 1,000,000 links', large, small, 'of 1,000', 1.5)
+}

@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
 import * as bytes from './bytes.js'
-import { scoped } from './lists.js'
+import { scoped, tree } from './lists.js'
 import * as patches from './patches.js'
 import { thumbnails } from './pictures.js'
 import { printHeading, report, timing } from './report.js'
@@ -30,6 +30,7 @@ const SCENARIOS = {
   ...bytes,
   thumbnails,
   scoped,
+  tree,
   sync,
   syncScale,
   start,

@@ -5,41 +5,14 @@ import { formatBytes } from '../../editor/shared/format.js'
 import { Icon } from '../../editor/shared/icon.js'
 import { IconButton } from '../../editor/shared/icon-button.js'
 import { Modal } from '../../editor/shared/modal.js'
-import { Preview } from '../../editor/shared/preview.js'
 import type { Previews } from '../../editor/shared/previews.js'
 import { baseName } from '../../patch/names.js'
-import { useLoad } from '../loading.js'
+import { ContentPreview } from '../parts/content-preview.js'
 import { Facts } from '../parts/data.js'
-import { Loaded } from '../parts/page.js'
 import { href } from '../router.js'
-import { type Item, sizeOf } from './items.js'
+import type { Item } from './items.js'
 import { usePicture } from './picture.js'
 import { textOf, titleOf } from './rows.js'
-
-const TEXT_BYTES = 100_000
-const TEXT_TYPES = /^text\/|^application\/([\w.-]+\+)?(json|xml|javascript|(x-)?(yaml|sh|sql|toml|ndjson))$/
-
-function Text({ item }: { item: Item }): VNode {
-  const { file, content } = item
-  const size = sizeOf(item) ?? 0
-  const text = useLoad(
-    async (sheaf, signal) => {
-      const range = { start: 0, end: TEXT_BYTES - 1 }
-      return (content?.slice(0, TEXT_BYTES) ?? (await sheaf.files.download(file, { range, signal }))).text()
-    },
-    [file],
-  )
-  return (
-    <Loaded from={text}>
-      {(start) => (
-        <>
-          <textarea class="code" aria-label="Preview" readOnly value={start} />
-          {size > TEXT_BYTES && <p class="notice">These are the first {formatBytes(TEXT_BYTES)}.</p>}
-        </>
-      )}
-    </Loaded>
-  )
-}
 
 interface SheetProps {
   item: Item
@@ -53,15 +26,7 @@ function Sheet({ item, previews, rules }: SheetProps): VNode {
   const fields = Object.entries(item.meta).map(([key, value]) => [titleOf(key, rules), textOf(value)])
   return (
     <>
-      <div class="viewer-stage">
-        {type === 'application/pdf' && url ? (
-          <iframe title={baseName(item.name)} src={url} />
-        ) : TEXT_TYPES.test(type) ? (
-          <Text item={item} />
-        ) : (
-          <Preview {...picture} />
-        )}
-      </div>
+      <ContentPreview file={item.file} {...picture} />
       <div class="viewer-side stack">
         <Facts of={{ Path: item.name, Size: formatBytes(size), Type: type }} />
         {fields.length > 0 && <Facts of={Object.fromEntries(fields)} />}

@@ -3,8 +3,8 @@ import type { VNode } from 'preact'
 import type { FileRecord } from '../../../client/index.js'
 import { formatBytes } from '../../../editor/shared/format.js'
 import { Icon } from '../../../editor/shared/icon.js'
-import { Preview } from '../../../editor/shared/preview.js'
 import { useLoad, usePages } from '../../loading.js'
+import { ContentPreview } from '../../parts/content-preview.js'
 import { Action, CopyField } from '../../parts/controls.js'
 import { Facts, Time } from '../../parts/data.js'
 import { Empty, Loaded, Page, Paged } from '../../parts/page.js'
@@ -13,28 +13,9 @@ import { useSession } from '../../session.js'
 import { deleteFiles, mayChange } from './delete-files.js'
 import { editFile } from './edit-file.js'
 
-const TEXT_PREVIEW_BYTES = 20_000
-
 /** None for a file with a limit on downloads: a preview would use one up, and could delete it. */
 export const previewUrl = ({ url, remainingDownloads }: FileRecord): string | undefined =>
   remainingDownloads === null ? url : undefined
-
-function TextPreview({ id, size }: FileRecord): VNode {
-  const range = { start: 0, end: TEXT_PREVIEW_BYTES - 1 }
-  const text = useLoad(async (sheaf, signal) => (await sheaf.files.download(id, { range, signal })).text(), [id])
-  return (
-    <Loaded from={text}>
-      {(start) => (
-        <textarea
-          class="card text-preview code"
-          aria-label="Preview"
-          readOnly
-          value={size > TEXT_PREVIEW_BYTES ? `${start}…` : start}
-        />
-      )}
-    </Loaded>
-  )
-}
 
 function FilePreview({ file }: { file: FileRecord }): VNode {
   const { name, type, size, thumbnails } = file
@@ -45,10 +26,9 @@ function FilePreview({ file }: { file: FileRecord }): VNode {
         A preview would use up one of its downloads.
       </Empty>
     )
-  if (size && /^text\/|\bjson\b/.test(type)) return <TextPreview {...file} />
   return (
     <div class="card file-preview">
-      <Preview key={source} {...{ name, type, size, source }} small={thumbnails?.large} />
+      <ContentPreview key={source} file={file.id} {...{ name, type, size, source }} small={thumbnails?.large} />
     </div>
   )
 }
