@@ -10,7 +10,11 @@ export function addSyncCommands(
 ): void {
   const comparing = (usage: string, summary: string): Command =>
     command(usage, summary)
-      .option('--exclude <pattern>', 'leave these paths alone, as in .gitignore or .sheafignore (repeatable)', repeatable)
+      .option(
+        '--exclude <pattern>',
+        'leave these paths alone, as in .gitignore or .sheafignore (repeatable)',
+        repeatable,
+      )
       .option('--exclude-from <file>', 'read such patterns from a file (repeatable)', repeatable)
       .option('--gitignore', 'also leave alone .git, and what git ignores')
       .option('--prefix <path>', 'sync with this folder of the collection')

@@ -15,7 +15,9 @@ export const conflictLines = (notes: Note[]): string[] => notes.map((note) => la
 function skippedLines(notes: Note[], told = 0): string[] {
   if (notes.length <= MOST_SKIPPED_LINES) return notes.map((note) => labelled('skipped', noteLine(note)))
   if (notes.length === told) return []
-  return [labelled('skipped', `${counted(notes.length, 'path')}, such as ${noteLine(notes[0] as Note)}. --json lists them.`)]
+  return [
+    labelled('skipped', `${counted(notes.length, 'path')}, such as ${noteLine(notes[0] as Note)}. --json lists them.`),
+  ]
 }
 
 export function unkeptLine({ symlinks, emptyFolders, executables }: Unkept): string | undefined {
@@ -46,7 +48,8 @@ export function resultLines(result: SyncResult, verb: string): string[] {
 }
 
 export function statusLines({ collection, version, push, pull, conflicts, skipped }: Status): string[] {
-  const section = (title: string, lines: string[]): string[] => (lines.length ? [title, ...lines.map((line) => `  ${line}`)] : [])
+  const section = (title: string, lines: string[]): string[] =>
+    lines.length ? [title, ...lines.map((line) => `  ${line}`)] : []
   const isEqual = !push.length && !pull.length && !conflicts.length
   return [
     ...section('To push:', push.map(changeLine)),

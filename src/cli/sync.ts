@@ -64,7 +64,9 @@ function report(options: Options, verb: string, result: SyncResult): SyncResult 
   if (options.watch && options.json) console.log(JSON.stringify(result))
   else print(options, result, options.quiet ? conflictLines(conflicts) : resultLines(result, verb))
   if (conflicts.length)
-    warn(`${counted(conflicts.length, 'file')} could not be pulled. Move your copies aside and pull again, or overwrite them with --force.`)
+    warn(
+      `${counted(conflicts.length, 'file')} could not be pulled. Move your copies aside and pull again, or overwrite them with --force.`,
+    )
   return result
 }
 

@@ -29,7 +29,11 @@ export const outcomeOf = ({ options }: Session, key: string, item: Item | undefi
   item && options.archive ? [key, item.hash, attributesOf(item)] : [key, item?.hash ?? null]
 
 /** The names that a sync neither sends, fetches nor deletes. */
-export function leftOutBy({ scan, isExcluded, options }: Session, links: Links, direction: Direction): (key: string) => boolean {
+export function leftOutBy(
+  { scan, isExcluded, options }: Session,
+  links: Links,
+  direction: Direction,
+): (key: string) => boolean {
   const skippedAt = noteFinder(scan.skipped)
   const unfit = new Set(scan.unfit.map(({ name }) => nameKey(name)))
   const folders = new Set(options.archive ? [...scan.folders].map(nameKey) : [])
@@ -69,7 +73,11 @@ export function compare(session: Session, links: Links, direction: Direction): C
     else if (held === base || options.force || isVacant) (sent ? result.writes : result.deletes).push(name)
     else if (sent === base) result.kept.push({ name, reason: `${verb(base, held)} in the ${destination}` })
     else if (!base) result.conflicts.push({ name, reason: 'differs, and has never been synced' })
-    else result.conflicts.push({ name, reason: `${verb(base, held)} in the ${destination}, and ${verb(base, sent)} in the ${source}` })
+    else
+      result.conflicts.push({
+        name,
+        reason: `${verb(base, held)} in the ${destination}, and ${verb(base, sent)} in the ${source}`,
+      })
   }
   return result
 }

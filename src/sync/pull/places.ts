@@ -40,7 +40,9 @@ export class Places {
       const path = join(root, folder)
       const top = canRenameBetween(stateFolder, path)
         ? undefined
-        : ['', ...parentsOf(folder), folder].map((above) => join(root, above)).find((above) => canRenameBetween(above, path) && isWritable(above))
+        : ['', ...parentsOf(folder), folder]
+            .map((above) => join(root, above))
+            .find((above) => canRenameBetween(above, path) && isWritable(above))
       this.stagingFolders.set(folder, top ? join(top, STATE_FOLDER, 'staged') : stagingFolder)
     }
     return this.stagingFolders.get(folder) as string

@@ -1,5 +1,14 @@
 import { randomBytes } from 'node:crypto'
-import { existsSync, mkdirSync, readdirSync, readlinkSync, realpathSync, renameSync, rmSync, symlinkSync } from 'node:fs'
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs'
 import { basename, dirname, join, relative, resolve } from 'node:path'
 import type { Sheaf } from '../../client/index.js'
 import { attributesOf } from '../archive.js'
@@ -25,22 +34,38 @@ const baselineName = (tree: string): string => `tree ${basename(tree)}`
 function requireSwappable(path: string): void {
   const stats = statOf(path)
   if (stats && !stats.isSymbolicLink() && !(stats.isDirectory() && !readdirSync(path).length))
-    throw new SyncError('refused', `With --swap, ${path} becomes a symlink. Move what is there aside, or name another path.`)
+    throw new SyncError(
+      'refused',
+      `With --swap, ${path} becomes a symlink. Move what is there aside, or name another path.`,
+    )
 }
 
 /** A swap carries nothing over, so what was edited in the tree would go with it. */
 function requireUnedited({ scan, baseline, options }: Session): void {
   const edited = [...scan.files].filter(([key, { hash }]) => baseline.synced.get(key) !== hash)
   if (!edited.length || options.force) return
-  const notes = edited.map(([key, { path }]) => ({ name: path, reason: `${baseline.synced.has(key) ? 'changed' : 'added'} in the folder` }))
-  throw new SyncError('conflict', 'Nothing was pulled, since a swap would leave these behind. Move them out, exclude them, or use --force.', notes)
+  const notes = edited.map(([key, { path }]) => ({
+    name: path,
+    reason: `${baseline.synced.has(key) ? 'changed' : 'added'} in the folder`,
+  }))
+  throw new SyncError(
+    'conflict',
+    'Nothing was pulled, since a swap would leave these behind. Move them out, exclude them, or use --force.',
+    notes,
+  )
 }
 
 function changesTo(session: Session, { files }: Remote): Change[] {
-  const { writes, touches, deletes } = compare({ ...session, options: { ...session.options, force: true, delete: true } }, files, 'pull')
+  const { writes, touches, deletes } = compare(
+    { ...session, options: { ...session.options, force: true, delete: true } },
+    files,
+    'pull',
+  )
   return [
     ...deletes.map((name): Change => ({ action: 'delete', name })),
-    ...[...writes, ...touches].map((name): Change => ({ action: session.scan.files.has(name) ? 'update' : 'add', name })),
+    ...[...writes, ...touches].map(
+      (name): Change => ({ action: session.scan.files.has(name) ? 'update' : 'add', name }),
+    ),
   ]
 }
 
@@ -49,7 +74,8 @@ function removeOldTrees({ state, root }: Session, trees: string): void {
   const others = readdirSync(trees).filter((name) => name !== basename(root))
   const wasUsed = [...state.baselines].flatMap(([name, { createdAt }]) => (createdAt ? name : []))
   const kept = wasUsed.filter((name) => name !== baselineName(root)).slice(2 - TREES_KEPT)
-  for (const name of others) if (!kept.includes(baselineName(name))) rmSync(join(trees, name), { recursive: true, force: true })
+  for (const name of others)
+    if (!kept.includes(baselineName(name))) rmSync(join(trees, name), { recursive: true, force: true })
   for (const name of state.baselines.keys())
     if (name.startsWith('tree ') && name !== baselineName(root) && !kept.includes(name)) state.baselines.delete(name)
 }
@@ -95,7 +121,8 @@ export async function swap(sheaf: Sheaf, id: string, folder: string, options: Pu
     const twins = new Map<Step, string>()
     for (const step of plan.steps) {
       const [file, link] = [old.scan.files.get(step.key), remote.files.get(step.key)]
-      if (!file || !link || file.hash !== link.hash || (options.archive && attributesOf(file) !== attributesOf(link))) continue
+      if (!file || !link || file.hash !== link.hash || (options.archive && attributesOf(file) !== attributesOf(link)))
+        continue
       const stats = statOf(join(old.root, file.path))
       if (stats && old.state.cache.get(file.path)?.[0] === stampOf(stats)) twins.set(step, join(old.root, file.path))
     }
@@ -105,7 +132,8 @@ export async function swap(sheaf: Sheaf, id: string, folder: string, options: Pu
       old.state.baselines.set(fresh.target, fresh.baseline)
     }
     const result = await carryOut(fresh, remote, plan, { ...sourcesIn(old), twinOf: (step) => twins.get(step) })
-    if (result.conflicts.length) throw new SyncError('refused', 'Nothing was pulled, since the new tree is not whole.', result.conflicts)
+    if (result.conflicts.length)
+      throw new SyncError('refused', 'Nothing was pulled, since the new tree is not whole.', result.conflicts)
     if (!options.dryRun) {
       await switchTo(root, path)
       fresh.baseline.createdAt = new Date().toISOString()

@@ -33,7 +33,12 @@ function leadsOutside(path: string, targetOf: TargetOf): boolean {
 }
 
 /** The symlinks that would point outside the folder after these steps, and did not before. `keyOf` spells a path as the file system compares it. */
-export function escapingSymlinks({ root, scan }: Session, steps: Step[], links: Map<string, RemoteFile>, keyOf: (path: string) => string): Note[] {
+export function escapingSymlinks(
+  { root, scan }: Session,
+  steps: Step[],
+  links: Map<string, RemoteFile>,
+  keyOf: (path: string) => string,
+): Note[] {
   if (!steps.some(({ from = '', to = '' }) => kindOf(from) === 'symlink' || kindOf(to) === 'symlink')) return []
   const planned = new Map(steps.map(({ path, key, to }) => [keyOf(path), to ? links.get(key)?.target : undefined]))
   const before: TargetOf = (path) => {
@@ -45,7 +50,9 @@ export function escapingSymlinks({ root, scan }: Session, steps: Step[], links: 
   }
   const after: TargetOf = (path) => (planned.has(keyOf(path)) ? planned.get(keyOf(path)) : before(path))
   const written = steps.filter(({ from, to = '' }) => to !== from && kindOf(to) === 'symlink').map(({ path }) => path)
-  const harmless = [...scan.files.values()].filter(({ path, target }) => target !== undefined && !leadsOutside(path, before))
+  const harmless = [...scan.files.values()].filter(
+    ({ path, target }) => target !== undefined && !leadsOutside(path, before),
+  )
   return [...new Set([...written, ...harmless.map(({ path }) => path)])]
     .filter((path) => after(path) !== undefined && leadsOutside(path, after))
     .map((name) => ({ name, reason: `it points outside the folder, to "${after(name)}"; --unsafe-links allows that` }))

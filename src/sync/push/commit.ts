@@ -3,8 +3,8 @@ import {
   type BatchRequest,
   type Collection,
   type Operation,
-  RefusedError,
   type ProblemDocument,
+  RefusedError,
 } from '../../client/index.js'
 import { bytesHashOf } from '../archive.js'
 import type { LocalFile } from '../folder/scan.js'
@@ -32,7 +32,8 @@ async function together({ sheaf, collection: { id }, options }: Session, patch: 
     },
   ]
   if (version === null) requests.unshift({ method: 'POST', url: '/collections', body: { id } })
-  if (options.tag !== undefined) requests.push({ method: 'PUT', url: `${url}/tags/${encodeURIComponent(options.tag)}`, body: {} })
+  if (options.tag !== undefined)
+    requests.push({ method: 'PUT', url: `${url}/tags/${encodeURIComponent(options.tag)}`, body: {} })
   try {
     const answers = (await sheaf.batches.submit(requests)).results.map(({ body }) => body)
     return { created: version === null ? (answers.shift() as Collection) : undefined, batch: answers[0] as Batch }
@@ -47,7 +48,12 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
   const patch = edits.map(({ file, operation }) => operation(byHash(file)))
   try {
     if (version === null) await together(session, [...patch, NEVER_APPLIES], null)
-    else await session.collection.patch(patch, { dryRun: true, ifMatch: version, private: session.options.private || undefined })
+    else
+      await session.collection.patch(patch, {
+        dryRun: true,
+        ifMatch: version,
+        private: session.options.private || undefined,
+      })
     return []
   } catch (error) {
     if (!(error instanceof RefusedError) || !error.failures.length) throw error

@@ -69,7 +69,12 @@ class PatchWriter {
 
   replace(file: LocalFile, link: RemoteFile): void {
     const path = this.pointer(file.path, 'file')
-    this.edits.push({ name: file.path, file, isPrivate: link.isPrivate, operation: (value) => ({ op: 'replace', path, value }) })
+    this.edits.push({
+      name: file.path,
+      file,
+      isPrivate: link.isPrivate,
+      operation: (value) => ({ op: 'replace', path, value }),
+    })
     const kept = link.meta[ARCHIVE_KEY]
     // The time was that of the old bytes.
     if (!this.session.options.archive && isObject(kept) && 'modified' in kept)
@@ -78,7 +83,11 @@ class PatchWriter {
   }
 
   rename(file: LocalFile, former: RemoteFile): void {
-    this.fixed(file.path, { op: 'replace', path: this.pointer(former.name, 'name'), value: this.session.prefix + file.path })
+    this.fixed(file.path, {
+      op: 'replace',
+      path: this.pointer(former.name, 'name'),
+      value: this.session.prefix + file.path,
+    })
     this.touch(file)
   }
 
@@ -112,7 +121,11 @@ export function planPush(session: Session, links: Map<string, RemoteFile>): Push
   const removed = new Set(deletes.map((key) => links.get(key) as RemoteFile))
   const added = writes.filter((key) => !links.has(key)).map(fileAt)
   const staying = added.length ? [...links.values()].filter((link) => !removed.has(link)).map(({ name }) => name) : []
-  const unfit = clashes(staying, added.map(({ path }) => path), false)
+  const unfit = clashes(
+    staying,
+    added.map(({ path }) => path),
+    false,
+  )
   if (unfit.length) {
     const advice = 'Rename them, or remove the old links with --delete.'
     throw new SyncError('refused', `Nothing was pushed, since these could never be pulled. ${advice}`, unfit)
@@ -120,7 +133,10 @@ export function planPush(session: Session, links: Map<string, RemoteFile>): Push
   const isLeftOut = leftOutBy(session, links, 'push')
   const isLost = (key: string, link: RemoteFile): boolean =>
     removed.has(link) || (!scan.files.has(key) && baseline.synced.get(key) === link.hash && !isLeftOut(key))
-  const renames = findRenames(added, added.length ? [...links].flatMap(([key, link]) => (isLost(key, link) ? link : [])) : [])
+  const renames = findRenames(
+    added,
+    added.length ? [...links].flatMap(([key, link]) => (isLost(key, link) ? link : [])) : [],
+  )
 
   const writer = new PatchWriter(session)
   const changes: Change[] = []
