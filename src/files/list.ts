@@ -1,4 +1,4 @@
-import { and, desc, eq, exists, inArray, lt, not, or, type SQL, sql } from 'drizzle-orm'
+import { and, desc, eq, lt, not, or, type SQL, sql } from 'drizzle-orm'
 import { type Db, usingIndexes } from '../db/connection.js'
 import { collections, files, links, snapshotLinks, snapshots } from '../db/schema.js'
 import { hasInName } from '../db/search.js'
@@ -23,22 +23,19 @@ type Listed = FileRecord & { seq: number }
 /** Up to this many links for each file of a page, it is quicker to look at them all than to try the newest files first. */
 const FEW_LINKS = 20
 
-function conditionOf({ orm }: Db, { q, type: given, sha256, linked, collection, before }: FileSearch): SQL | undefined {
+/** With no query builder in it, since raw statements take it too. */
+function conditionOf({ q, type: given, sha256, linked, collection, before }: FileSearch): SQL | undefined {
   const type = given?.toLowerCase().replace(/\/\*?$|;.*/, '')
-  const isHeld = () => [
-    exists(orm.select({ file: links.file }).from(links).where(eq(links.file, files.id))),
-    isTagged(files.id),
-  ]
-  const filesIn = (id: string) => {
-    const pk = orm.select({ pk: collections.pk }).from(collections).where(eq(collections.id, id))
-    return orm.select({ file: links.file }).from(links).where(eq(links.collection, pk))
-  }
+  const isHeld = [sql`exists (select from ${links} where ${links.file} = ${files.id})`, isTagged(files.id)]
+  const filesIn = (id: string): SQL => sql`(
+    select ${links.file} from ${links}
+    where ${links.collection} = (select ${collections.pk} from ${collections} where ${collections.id} = ${id}))`
   return and(
     q ? hasInName(files.name, q) : undefined,
     type ? sql`${type} in (split_part(${files.type}, ';', 1), split_part(${files.type}, '/', 1))` : undefined,
     sha256 ? eq(files.sha256, sha256.toLowerCase()) : undefined,
-    linked === undefined ? undefined : linked ? or(...isHeld()) : and(...isHeld().map(not)),
-    collection ? inArray(files.id, filesIn(collection)) : undefined,
+    linked === undefined ? undefined : linked ? or(...isHeld) : and(...isHeld.map(not)),
+    collection ? sql`${files.id} in ${filesIn(collection)}` : undefined,
     before === undefined ? undefined : lt(files.seq, before),
   )
 }
@@ -60,7 +57,7 @@ const keptTags = (pks: SQL): SQL =>
  */
 async function listInScope(db: Db, caller: Caller, scope: string[], search: FileSearch): Promise<Listed[]> {
   const { limit, before = Number.MAX_SAFE_INTEGER } = search
-  const condition = conditionOf(db, search)
+  const condition = conditionOf(search)
   const inScope = sql`from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[])`
   const pks = sql`array(select ${collections.pk} ${inScope})`
   // Each half by an index of its own. The range and the offset keep the planner from walking all files in their order.
@@ -99,5 +96,5 @@ export async function listFiles(db: Db, caller: Caller, search: FileSearch): Pro
   const { collection, sha256, limit } = search
   if (collection && !seesCollection(caller, collection)) return []
   if (caller.collections && !collection && !sha256) return listInScope(db, caller, caller.collections, search)
-  return newest(db, and(existsFor(caller), conditionOf(db, search)), limit)
+  return newest(db, and(existsFor(caller), conditionOf(search)), limit)
 }

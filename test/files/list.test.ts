@@ -25,7 +25,15 @@ t.test(
     await collection.replace([...linked, ...late, own[0], linked[0]])
     const seen = new Set([...tagged, ...linked, ...own, ...late])
     const idsOf = async (sheaf, query) => (await sheaf.files.list(query).all()).map(({ id }) => id)
-    for (const query of [{ limit: 1 }, { limit: 7 }, { limit: 1, q: '1.' }, { linked: false }])
+    for (const query of [
+      { limit: 1 },
+      { limit: 7 },
+      { limit: 1, q: '1.' },
+      { linked: false },
+      { linked: true, limit: 2 },
+      { type: 'text', limit: 1 },
+      { collection: collection.id },
+    ])
       t.strictSame(
         await idsOf(scoped, query),
         (await idsOf(admin, { ...query, limit: 1000 })).filter((id) => seen.has(id)),

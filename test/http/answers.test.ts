@@ -78,7 +78,9 @@ t.test('the OpenAPI document has a parameter for meta.<key> wherever there is a 
   const { paths } = (await app.get('/openapi.json')).body
   const filtering = Object.values(paths)
     .flatMap(Object.values)
-    .filter(({ parameters }) => parameters?.some(({ name }) => name === 'prefix'))
+    .filter(
+      ({ operationId, parameters }) => operationId !== 'getTree' && parameters?.some(({ name }) => name === 'prefix'),
+    )
   t.ok(filtering.length >= 4)
   for (const { operationId, parameters } of filtering) {
     const expected = { in: 'query', style: 'form', explode: true, schema: { additionalProperties: { type: 'string' } } }

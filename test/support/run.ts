@@ -7,7 +7,7 @@ import { Writable } from 'node:stream'
 import t from 'tap'
 import { startCluster } from './postgres.js'
 
-const FILE_TIMEOUT_MS = 1_800_000
+const FILE_TIMEOUT_MS = 900_000
 
 const testFilesIn = (path) =>
   statSync(path).isFile()
