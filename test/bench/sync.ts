@@ -22,7 +22,9 @@ import { median } from './workload.js'
 const FILES = 5000
 const LARGEST_FILE = 10_000_000
 const ROUNDS = 3
-const PRINTS_MEMORY = 'data:text/javascript,process.on("exit",()=>console.error("peak",process.resourceUsage().maxRSS))'
+// Not maxRSS, which starts from the size of the parent.
+const PRINTS_MEMORY =
+  'data:text/javascript,import{readFileSync as read}from"node:fs";process.on("exit",()=>console.error(read("/proc/self/status","utf8")))'
 
 /** The first of this project's installed packages that hold no large program, by their paths. */
 function realFiles() {
@@ -121,7 +123,7 @@ export const syncScale = ({ sheaf }) =>
     }
     const [, one, ten] = runs
     const shown = ({ ms, stderr }) =>
-      `${figure(ms)} ms, in ${figure(Number(/peak (\d+)/.exec(stderr)[1]) * 1.024e-3)} MB`
+      `${figure(ms)} ms, in ${figure(Number(/VmHWM:\s*(\d+)/.exec(stderr)[1]) * 1.024e-3)} MB`
     for (const work of Object.keys(ten))
       report(
         `${work}, of ten times the files`,
