@@ -36,61 +36,93 @@ export const into = <T extends Table>(table: T, ...keys: Key<T>[]): Names =>
 export const fields = <T extends Table>(table: T, ...keys: Key<T>[]): Names =>
   new Names(keys.map((key) => `${qualified(columnOf(table, key))} as ${quoted(key)}`).join(', '))
 
-const isName = (part: unknown): part is Names | Column | Table =>
-  part instanceof Names || part instanceof Column || part instanceof Table
+// The driver finds a prepared statement by its template's identity, unless it has fragments: then it must spell and hash the
+// whole text each time. So names, fragments and expressions are spliced into one template, which each call site keeps.
 
-function spell(name: Names | Column | Table, before: string): string {
-  if (name instanceof Names) return name.text
-  if (name instanceof Table) return quoted(getTableName(name))
-  return before.endsWith('.') ? quoted(name.name) : qualified(name)
+const VALUE = Symbol('value')
+const END_OF_PART = Symbol('end of part')
+type Piece = string | Table | Column | TemplateStringsArray | typeof VALUE | typeof END_OF_PART
+
+interface Fragment {
+  strings: TemplateStringsArray
+  args: unknown[]
 }
 
-/** The template with its names written in, and a gap for each other part. */
-function withNames(template: readonly string[], parts: unknown[]): TemplateStringsArray {
-  const strings = template.slice(0, 1)
-  for (const [index, part] of parts.entries()) {
-    const after = template[index + 1] ?? ''
-    if (!isName(part)) strings.push(after)
-    else strings[strings.length - 1] += spell(part, template[index] ?? '') + after
+const spliced = new WeakSet<object>()
+const isFragment = (part: unknown): part is Fragment =>
+  part instanceof Promise && spliced.has((part as unknown as Fragment).strings)
+
+/** Sorts a part into what shapes the text, and values. */
+function gather(part: unknown, shape: Piece[], values: unknown[]): void {
+  if (part instanceof Column || part instanceof Table) shape.push(part)
+  else if (part instanceof Names) shape.push(part.text)
+  else if (part instanceof SQL) for (const chunk of part.queryChunks) gatherChunk(chunk, shape, values)
+  else if (isFragment(part)) {
+    shape.push(part.strings)
+    values.push(...part.args)
+  } else {
+    shape.push(VALUE)
+    values.push(part)
   }
+}
+
+function gatherChunk(chunk: unknown, shape: Piece[], values: unknown[]): void {
+  if (chunk instanceof StringChunk) shape.push(...chunk.value)
+  else if (chunk instanceof Param)
+    gather(chunk.value === null ? null : chunk.encoder.mapToDriverValue(chunk.value), shape, values)
+  else if (Array.isArray(chunk)) {
+    // To drizzle an array is a list in brackets, as in `inArray`.
+    shape.push('(')
+    for (const [index, item] of chunk.entries()) {
+      if (index) shape.push(', ')
+      gatherChunk(item, shape, values)
+    }
+    shape.push(')')
+  } else if (chunk !== undefined) gather(chunk, shape, values)
+}
+
+function splice(template: TemplateStringsArray, shape: Piece[]): TemplateStringsArray {
+  const strings: string[] = []
+  let [text = '', parts] = [template[0], 0]
+  for (const piece of shape) {
+    if (piece === END_OF_PART) text += template[++parts]
+    else if (typeof piece === 'string') text += piece
+    else if (piece instanceof Table) text += quoted(getTableName(piece))
+    else if (piece instanceof Column) text += text.endsWith('.') ? quoted(piece.name) : qualified(piece)
+    else {
+      const [first, ...rest] = piece === VALUE ? ['', ''] : piece
+      strings.push(text + first, ...rest)
+      text = strings.pop() as string
+    }
+  }
+  strings.push(text)
+  spliced.add(strings)
   return Object.assign(strings, { raw: strings })
 }
 
-/** What each call site last wrote. It is written anew only if its names differ. */
-const written = new WeakMap<object, { names: unknown[]; strings: TemplateStringsArray }>()
+const SHAPES_KEPT = 16
+const written = new WeakMap<object, { shape: Piece[]; strings: TemplateStringsArray }[]>()
 
-function stringsFor(template: TemplateStringsArray, parts: unknown[]): TemplateStringsArray {
-  const names = parts.map((part) => (part instanceof Names ? part.text : isName(part) && part))
-  const last = written.get(template)
-  if (last?.names.every((name, index) => name === names[index])) return last.strings
-  const strings = withNames(template, parts)
-  written.set(template, { names, strings })
+function stringsFor(template: TemplateStringsArray, shape: Piece[]): TemplateStringsArray {
+  const kept = written.get(template) ?? []
+  for (const known of kept)
+    if (known.shape.length === shape.length && known.shape.every((piece, at) => piece === shape[at]))
+      return known.strings
+  const strings = splice(template, shape)
+  written.set(template, [{ shape, strings }, ...kept].slice(0, SHAPES_KEPT))
   return strings
-}
-
-/** Adds the text, names and values of a drizzle expression to `parts`. */
-function flatten(chunk: unknown, parts: unknown[] = []): unknown[] {
-  if (chunk instanceof SQL) for (const inner of chunk.queryChunks) flatten(inner, parts)
-  else if (chunk instanceof StringChunk) parts.push(new Names(chunk.value.join('')))
-  else if (chunk instanceof Param) parts.push(chunk.value === null ? null : chunk.encoder.mapToDriverValue(chunk.value))
-  else if (Array.isArray(chunk)) {
-    // To drizzle an array is a list in brackets, as in `inArray`.
-    parts.push(new Names('('))
-    for (const [index, item] of chunk.entries()) {
-      if (index) parts.push(new Names(', '))
-      flatten(item, parts)
-    }
-    parts.push(new Names(')'))
-  } else if (chunk !== undefined) parts.push(chunk)
-  return parts
 }
 
 export function rawSql<Driver extends postgres.Sql | postgres.TransactionSql>(driver: Driver): RawSql<Driver> {
   const call = driver as unknown as (first: unknown, ...rest: unknown[]) => unknown
-  const valuesOf = (parts: unknown[]): unknown[] =>
-    parts.filter((part) => !isName(part)).map((part) => (part instanceof SQL ? toFragment(flatten(part)) : part))
-  const toFragment = (parts: unknown[]): unknown => call(withNames([''], parts), ...valuesOf(parts))
-  const tag = (first: TemplateStringsArray, ...parts: unknown[]): unknown =>
-    first?.raw ? call(stringsFor(first, parts), ...valuesOf(parts)) : call(first, ...parts)
+  function tag(first: TemplateStringsArray, ...parts: unknown[]): unknown {
+    if (!first?.raw) return call(first, ...parts)
+    const [shape, values]: [Piece[], unknown[]] = [[], []]
+    for (const part of parts) {
+      gather(part, shape, values)
+      shape.push(END_OF_PART)
+    }
+    return call(stringsFor(first, shape), ...values)
+  }
   return Object.assign(tag, driver) as RawSql<Driver>
 }

@@ -32,6 +32,15 @@ t.test('names go into the text, and values stay values', async (t) => {
   t.strictSame(await read(secrets.name, isListed), [{ name }], "drizzle's lists and arrays")
 })
 
+t.test('fragments are spliced in order, however many shapes a call site has', async (t) => {
+  const db = await open(t, true)
+  const sum = (count) => (count ? db.sql`${count}::int + (${sum(count - 1)})` : db.sql`0`)
+  const read = (count) => db.sql`select ${'a'}::text as first, ${sum(count)} as total, ${sql`${'z'}::text`} as last`
+  for (const count of [...Array(20).keys(), 3, 19, 0])
+    t.strictSame([...(await read(count))], [{ first: 'a', total: (count * (count + 1)) / 2, last: 'z' }])
+  t.equal(read(3).strings, read(3).strings, 'the driver meets the same template again')
+})
+
 const byName = prepared((orm) =>
   orm
     .select({ found: secrets.value })
