@@ -40,13 +40,11 @@ function conditionOf({ q, type: given, sha256, linked, collection, before }: Fil
   )
 }
 
-const newest = ({ orm }: Db, condition: SQL | undefined, limit: number): Promise<Listed[]> =>
-  orm
-    .select({ seq: files.seq, ...recordFields })
-    .from(files)
-    .where(condition)
-    .orderBy(desc(files.seq))
-    .limit(limit)
+const listedFields = { seq: files.seq, ...recordFields }
+const listedColumns = sql.join(
+  Object.entries(listedFields).map(([key, field]) => sql`${field} as ${sql.raw(`"${key}"`)}`),
+  sql`, `,
+)
 
 const keptTags = (pks: SQL): SQL =>
   sql`from ${snapshots} where ${snapshots.collection} = any(${pks}) and ${snapshots.untaggedAt} is null`
@@ -55,40 +53,40 @@ const keptTags = (pks: SQL): SQL =>
  * A key for some collections may see few of many files, so its page costs what its own collections do at most. Where they
  * are large, the newest files are tried first, since the page may be among them.
  */
-async function listInScope(db: Db, caller: Caller, scope: string[], search: FileSearch): Promise<Listed[]> {
+function listInScope(db: Db, caller: Caller, scope: string[], search: FileSearch): Promise<Listed[]> {
   const { limit, before = Number.MAX_SAFE_INTEGER } = search
   const condition = conditionOf(search)
   const inScope = sql`from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[])`
   const pks = sql`array(select ${collections.pk} ${inScope})`
   // Each half by an index of its own. The range and the offset keep the planner from walking all files in their order.
   const isOwn = sql`${files.owner} >= ${caller.id} and (${files.owner}, ${files.seq}) < (${caller.id}, ${before}::bigint)`
-  const gather = (most: number) =>
-    usingIndexes(
-      db,
-      db.sql<[{ size: number; seqs: string | null }]>`
-        select whole as "size", case when whole <= ${most}::bigint then array(
-          (select ${files.seq} from ${files} where ${and(isOwn, isLive, condition) as SQL}
-            order by ${files.owner} desc, ${files.seq} desc limit ${limit})
-          union all
-          (select found.at from (
-            select ${links.file} as sought from ${links} where ${links.collection} = any(${pks})
-            union
-            select ${snapshotLinks.file} from ${snapshotLinks}
-            where ${snapshotLinks.snapshot} = any(array(select ${snapshots.pk} ${keptTags(pks)}))
-          ) named cross join lateral (
-            select ${files.seq} as at from ${files} where ${and(sql`${files.id} = sought`, isLive, condition) as SQL} offset 0
-          ) found order by 1 desc limit ${limit}))::text end as seqs
-        from (select (select coalesce(sum(${collections.count}), 0) ${inScope})
-          + (select coalesce(sum(${snapshots.count}), 0) ${keptTags(pks)}) as whole offset 0) counted`,
-    )
-  let [{ size, seqs }] = await gather(FEW_LINKS * limit)
-  if (seqs === null) {
-    const top = sql`(select max(${files.seq}) from ${files} where ${files.seq} < ${before})`
-    const found = await newest(db, and(condition, sql`${files.seq} > ${top} - ${size}`, existsFor(caller)), limit)
-    if (found.length === limit) return found
-    ;[{ seqs }] = await gather(Number.MAX_SAFE_INTEGER)
-  }
-  return newest(db, sql`${files.seq} = any(${seqs}::text::bigint[])`, limit)
+  const ofAllLinks = sql`
+    (select ${files.seq} from ${files} where ${and(isOwn, isLive, condition)}
+      order by ${files.owner} desc, ${files.seq} desc limit ${limit})
+    union all
+    (select found.at from (
+      select ${links.file} as sought from ${links} where ${links.collection} = any(${pks})
+      union
+      select ${snapshotLinks.file} from ${snapshotLinks}
+      where ${snapshotLinks.snapshot} = any(array(select ${snapshots.pk} ${keptTags(pks)}))
+    ) named cross join lateral (
+      select ${files.seq} as at from ${files} where ${and(sql`${files.id} = sought`, isLive, condition)} offset 0
+    ) found order by 1 desc limit ${limit})`
+  const isRecent = sql`${files.seq} > (select max(${files.seq}) from ${files} where ${files.seq} < ${before}) - whole`
+  const ofRecentFiles = sql`
+    select ${files.seq} from ${files} where ${and(condition, isRecent, existsFor(caller))}
+    order by ${files.seq} desc limit ${limit}`
+  return usingIndexes(
+    db,
+    db.sql<Listed[]>`
+      select ${listedColumns} from ${files} where ${files.seq} = any((
+        select case when cardinality(recent) = ${limit} then recent else array(${ofAllLinks}) end from (
+          select case when whole > ${FEW_LINKS * limit} then array(${ofRecentFiles}) end as recent from (
+            select (select coalesce(sum(${collections.count}), 0) ${inScope})
+              + (select coalesce(sum(${snapshots.count}), 0) ${keptTags(pks)}) as whole offset 0) counted
+          offset 0) tried)::bigint[])
+      order by ${files.seq} desc limit ${limit}`,
+  )
 }
 
 /** Newest first. */
@@ -96,5 +94,10 @@ export async function listFiles(db: Db, caller: Caller, search: FileSearch): Pro
   const { collection, sha256, limit } = search
   if (collection && !seesCollection(caller, collection)) return []
   if (caller.collections && !collection && !sha256) return listInScope(db, caller, caller.collections, search)
-  return newest(db, and(existsFor(caller), conditionOf(search)), limit)
+  return db.orm
+    .select(listedFields)
+    .from(files)
+    .where(and(existsFor(caller), conditionOf(search)))
+    .orderBy(desc(files.seq))
+    .limit(limit)
 }
