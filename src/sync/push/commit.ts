@@ -18,6 +18,8 @@ const NEVER_APPLIES: Operation = { op: 'add', path: '/-', value: { file: `sha256
 /** `version` is null for a collection that is yet to be made. */
 type Guard = number | null
 
+export type Committed = Pick<Batch, 'id' | 'version'>
+
 export const byHash = (file?: LocalFile): string => `sha256:${bytesHashOf(file?.hash ?? '')}`
 
 /** Makes the collection if need be, its version, and the tag, in one transaction. A failure is that of the request that failed. */
@@ -27,7 +29,8 @@ async function together({ sheaf, collection: { id }, options }: Session, patch: 
     {
       method: 'PATCH',
       url: `${url}/files${options.private ? '?private=true' : ''}`,
-      headers: version === null ? undefined : { 'if-match': `"${version}"` },
+      // A result for each file would be made, stored twice and sent, only to be dropped.
+      headers: { prefer: 'return=minimal', ...(version !== null && { 'if-match': `"${version}"` }) },
       body: patch as never,
     },
   ]
@@ -35,8 +38,11 @@ async function together({ sheaf, collection: { id }, options }: Session, patch: 
   if (options.tag !== undefined)
     requests.push({ method: 'PUT', url: `${url}/tags/${encodeURIComponent(options.tag)}`, body: {} })
   try {
-    const answers = (await sheaf.batches.submit(requests)).results.map(({ body }) => body)
-    return { created: version === null ? (answers.shift() as Collection) : undefined, batch: answers[0] as Batch }
+    const { results } = await sheaf.batches.submit(requests)
+    const created = version === null ? (results.shift()?.body as Collection) : undefined
+    const { 'x-collection-version': made, 'content-location': location = '' } = results[0]?.headers ?? {}
+    const batch: Committed = { id: location.split('/').at(-1), version: Number(made) }
+    return { created, batch }
   } catch (error) {
     const problem = error instanceof RefusedError && error.problem.results?.[error.failures[0]?.index ?? 0]?.body
     throw problem ? new RefusedError(problem as ProblemDocument) : error
@@ -69,7 +75,7 @@ export async function findMissing(session: Session, edits: Edit[], version: Guar
   }
 }
 
-export async function commit(session: Session, patch: Operation[], version: Guard): Promise<Batch> {
+export async function commit(session: Session, patch: Operation[], version: Guard): Promise<Committed> {
   const { collection, options, baseline } = session
   if (version !== null && options.tag === undefined)
     return collection.patch(patch, { ifMatch: version, private: options.private || undefined })

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Batch, Sheaf } from '../../client/index.js'
+import type { Sheaf } from '../../client/index.js'
 import { nameKey } from '../../patch/names.js'
 import { findVersion, isAncestor, markOf } from '../ancestry.js'
 import { checkDeletions, checkExposure, unkeptBy } from '../cautions.js'
@@ -11,7 +11,7 @@ import { hasCode, type Present, type RemoteFile } from '../read-version.js'
 import { readRemoteIfAny } from '../remote.js'
 import { type Session, withSession } from '../session.js'
 import { SyncError, type SyncOptions, type SyncResult, totalSize } from '../types.js'
-import { byHash, commit, findMissing } from './commit.js'
+import { byHash, type Committed, commit, findMissing } from './commit.js'
 import { type PushPlan, planPush } from './plan.js'
 import { makePrivate } from './privacy.js'
 import { changedWhileRead, upload } from './upload.js'
@@ -33,7 +33,7 @@ interface Pushing {
 }
 
 /** A commit whose version cannot be marked stays in `sent`, like one whose answer was lost. */
-async function recordCommit({ collection, baseline }: Session, batch: Batch, outcomes: Outcome[]): Promise<void> {
+async function recordCommit({ collection, baseline }: Session, batch: Committed, outcomes: Outcome[]): Promise<void> {
   const made = await findVersion(collection, batch.version as number).catch(() => undefined)
   if (!made || made.batch !== batch.id) return
   record(baseline, outcomes)
