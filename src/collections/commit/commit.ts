@@ -89,6 +89,8 @@ export async function carryOut(
     describeReleased(tx, caller, losses),
     isNewVersion && writeLinks(tx, head, change),
   ])
+  // With no answer to wait for, the driver would hold the write back until the next member's first read.
+  if (tx.passedOn && !losses.size) await new Promise((resume) => process.nextTick(resume))
   const released = new Map(described.map((file) => [file.id, file]))
   const sizeOf = (ids: string[]): number =>
     ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
