@@ -11,12 +11,25 @@ import { owns } from '../keys/access.js'
 import type { Caller } from '../keys/caller.js'
 import { type Batch, type BatchHead, type Result, UNFINISHED } from './batch.js'
 
+const newBatches = into(
+  batches,
+  'id',
+  'owner',
+  'status',
+  'createdAt',
+  'collections',
+  'isNested',
+  'done',
+  'summary',
+  'results',
+)
+
 /** Raw, so that it is sent with the other writes of a commit. */
 export async function saveBatch(tx: Tx, batch: Batch): Promise<void> {
   const results = await packArray(batch.results)
   tx.tally.add('batches', () => ROW_BYTES + rowBytes(results, batch.collections.join()), batch.id)
   tx.send(tx.sql`
-    insert into ${into(batches, 'id', 'owner', 'status', 'createdAt', 'collections', 'isNested', 'done', 'summary', 'results')}
+    insert into ${newBatches}
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
       ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`)
 }

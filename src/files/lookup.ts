@@ -62,6 +62,8 @@ export async function lockFilesByHash(tx: Tx, caller: Caller, hashes: string[]):
     ) found`
 }
 
+const releasedFields = fields(files, 'id', 'name', 'owner', 'private', 'size', 'asked')
+
 export interface ReleasedFile extends FileRef {
   size: number
   isLinked: boolean
@@ -83,7 +85,7 @@ export async function describeReleased(
         or lost < 0 or ${isTagged(sql`sought`)} as "isLinked"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(sought, lost)
       cross join lateral (
-        select ${fields(files, 'id', 'name', 'owner', 'private', 'size', 'asked')} from ${files}
+        select ${releasedFields} from ${files}
         where ${files.id} = sought and (lost <> 0 or ${existsFor(caller)}) limit 1
       ) found`.execute()
 }

@@ -38,6 +38,8 @@ async function growthOf({ removed, written }: NetChange): Promise<number> {
   return growth
 }
 
+const newLinks = into(links, 'collection', 'version', 'position', 'nameKey', 'name', 'file', 'meta')
+
 export async function writeLinks({ sql, send, tally }: Tx, head: Head, change: NetChange): Promise<void> {
   const growth = tally.isOn ? await growthOf(change) : 0
   tally.add('lasting', () => growth)
@@ -56,7 +58,7 @@ export async function writeLinks({ sql, send, tally }: Tx, head: Head, change: N
     ), released as (
       insert into ${into(releases, 'file')} select unnest(${released}::text::text[])
     )
-    insert into ${into(links, 'collection', 'version', 'position', 'nameKey', 'name', 'file', 'meta')}
+    insert into ${newLinks}
     select ${head.pk}, ${head.version + 1}, "position", key, coalesce("name", key), "file", "meta" from unnest(
       ${positions}::text::text[], ${keys}::text::text[], ${names}::text::text[], ${files}::text::text[], ${metas}::text::json[]
     ) as given("position", key, "name", "file", "meta")
@@ -80,6 +82,19 @@ async function renamesIn({ removed, written, counts }: NetChange): Promise<numbe
   })
   return renames
 }
+
+const newVersions = into(
+  versions,
+  'collection',
+  'version',
+  'createdAt',
+  'keyName',
+  'batch',
+  'changes',
+  'renamed',
+  'rowsOut',
+  'rowsIn',
+)
 
 export async function recordVersion(
   tx: Tx,
@@ -108,7 +123,7 @@ export async function recordVersion(
       update ${versions} set ${bare(versions.replacedAt)} = clock_timestamp()
       where ${versions.collection} = ${head.pk} and ${versions.version} = ${head.version}
     ), recorded as (
-      insert into ${into(versions, 'collection', 'version', 'createdAt', 'keyName', 'batch', 'changes', 'renamed', 'rowsOut', 'rowsIn')}
+      insert into ${newVersions}
       select ${head.pk}, ${version}, advanced.at, ${keyName}, ${batch}, ${JSON.stringify(counts)}::text::json,
         ${renamed}, ${rowsOut}, ${rowsIn}
       from advanced
