@@ -96,7 +96,7 @@ t.test('each concern stays in its folder', async (t) => {
     'no Fastify elsewhere',
   )
   t.strictSame(
-    offenders(({ text }) => /insert into \$\{into\(links\b|update \$\{links\}|\.(insert|update)\(links\)/.test(text)),
+    offenders(({ text }) => /\binto\(\s*links\b|update \$\{links\}|\.(insert|update)\(links\)/.test(text)),
     ['collections/commit/write-links.ts'],
     'one writer',
   )

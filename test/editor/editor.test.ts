@@ -1,5 +1,6 @@
 import t from 'tap'
 import { seriousViolations } from '../support/browser.js'
+import { slow } from '../support/checkout.js'
 import { names, times } from '../support/state.js'
 import { picked, startSite } from './support.js'
 
@@ -157,7 +158,7 @@ t.test('a save whose answer is lost is made once, though each request gets a new
   t.strictSame([isLost, await versionOf(id), names(await app.document(id))], [true, 1, ['small.txt', 'large.txt']])
 })
 
-t.test('of 10,000 links only those in view are drawn, and the last can be edited', async (t) => {
+t.test('of 10,000 links only those in view are drawn, and the last can be edited', slow, async (t) => {
   const id = await collection(...times(10_000, (i) => `${i}.txt`))
   const { page, button, field, submit } = await open(t, id)
   await button('Show as a grid').click()

@@ -1,6 +1,7 @@
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { awaitBatch, submit, submitAsync } from '../support/batches.js'
+import { slow } from '../support/checkout.js'
 import { denseLinks, denseMeta } from '../support/dense.js'
 import { form } from '../support/http.js'
 import { rawConnection } from '../support/socket.js'
@@ -71,7 +72,7 @@ t.test('a queued batch past its budget fails, and says why', async (t) => {
   t.hasStrict(await awaitBatch(alone, body.id), { status: 'failed', error: { code: 'too_much_memory' } })
 })
 
-t.test('history far larger than the budget is read, merged with and reverted', async (t) => {
+t.test('history far larger than the budget is read, merged with and reverted', slow, async (t) => {
   const first = denseLinks(file, 10, 0)
   const id = await roomy.collection(first)
   const path = `/collections/${id}`
@@ -100,7 +101,7 @@ t.test('history far larger than the budget is read, merged with and reverted', a
   t.equal((await app.get(`${path}/files`)).text, JSON.stringify(first))
 })
 
-t.test('a past version larger than the budget is read in several passes', async (t) => {
+t.test('a past version larger than the budget is read in several passes', slow, async (t) => {
   const links = times(3000, (n) => ({ file: file.id, name: `é${n}`, meta: { text: `${n}"],`.repeat(250) } }))
   const id = await roomy.collection(links)
   await roomy.patch(
