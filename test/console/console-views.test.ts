@@ -2,7 +2,6 @@ import { createServer, request } from 'node:http'
 import t from 'tap'
 import { ADMIN_KEY, startApp } from '../support/app.js'
 import { seriousViolations, skipBrowser } from '../support/browser.js'
-import { slow } from '../support/checkout.js'
 import { openConsole } from '../support/console.js'
 import { setRules, stage } from '../support/forms.js'
 import { append } from '../support/state.js'
@@ -50,7 +49,7 @@ const VIEWS = {
   'collections/absent': 'Try again',
 }
 
-t.test('every view is accessible in light and dark, fits a phone, and keeps names as text', slow, async (t) => {
+t.test('every view is accessible in light and dark, fits a phone, and keeps names as text', async (t) => {
   const { page, see, signIn, button } = await openConsole(t, app, '', { key: '' })
   async function check(view) {
     const faults = []

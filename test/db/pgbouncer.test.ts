@@ -5,7 +5,6 @@ import { startService } from '../../src/server/service.js'
 import { readSettings } from '../../src/server/settings.js'
 import { ADMIN_KEY } from '../support/app.js'
 import { adding, awaitBatch, statuses, submit, submitAsync } from '../support/batches.js'
-import { slow } from '../support/checkout.js'
 import { openFeed } from '../support/history.js'
 import { form, httpClient } from '../support/http.js'
 import { createDatabase } from '../support/postgres.js'
@@ -128,7 +127,7 @@ for (const setting of ['', 'ignore_startup_parameters = search_path'])
     t.same(await askAt(direct, 'select count(*) from sheaf.links'), { count: 1 })
   })
 
-t.test('a frozen instance loses its locks through PgBouncer', { skip: skip || slow.skip }, async (t) => {
+t.test('a frozen instance loses its locks through PgBouncer', { skip }, async (t) => {
   const { pooled } = await startPool(t)
   const app = await startAt(t, pooled, { SHEAF_DATABASE_PREPARE: 'false' })
   await checkFrozenInstance(t, app, app.env)

@@ -2,13 +2,13 @@ import { chmod, chown, mkdir, readdir, readFile, rm, stat } from 'node:fs/promis
 import { join } from 'node:path'
 import t from 'tap'
 import { locateCluster } from '../../src/db/embedded/cluster.js'
-import { asRoot, copySources, doesMainJob, slow, succeed } from '../support/checkout.js'
+import { asRoot, copySources, doesMainJob, succeed } from '../support/checkout.js'
 import { ROOT, run, serve, spawnServe, tempFolder } from '../support/process.js'
 
 const ORDINARY = { uid: 65_534, gid: 65_534 }
 const modeOf = async (path) => (await stat(path)).mode & 0o777
 
-t.test('other users', { skip: asRoot.skip || slow.skip }, async (t) => {
+t.test('other users', asRoot, async (t) => {
   // Not TMPDIR, which may itself be private.
   const home = await tempFolder(t, '/tmp')
   const checkout = join(home, 'sheaf')

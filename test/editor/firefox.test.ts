@@ -6,7 +6,6 @@ import t from 'tap'
 import { connect, seeded } from '../client/support.js'
 import { startApp } from '../support/app.js'
 import { findBrowser } from '../support/browser.js'
-import { slow } from '../support/checkout.js'
 import { startSite } from '../support/editor-page.js'
 import { tempFolder } from '../support/process.js'
 
@@ -27,7 +26,7 @@ const OFFLINE = {
   'media.gmp-manager.updateEnabled': false,
 }
 
-t.test('in Firefox: add, caption, reorder, remove, submit and commit', { skip: skip || slow.skip }, async (t) => {
+t.test('in Firefox: add, caption, reorder, remove, submit and commit', { skip }, async (t) => {
   const app = await startApp(t, { SHEAF_CORS_ORIGINS: '*' })
   const sheaf = connect(app)
   const collection = await seeded(sheaf, ['old.txt', 'kept.txt'])

@@ -3,7 +3,6 @@ import { cp, mkdir, symlink, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import t from 'tap'
-import { slow } from '../support/checkout.js'
 import { ROOT, tempFolder } from '../support/process.js'
 
 /** A project with a copy of the package, which so cannot reach this checkout's development tools. */
@@ -71,7 +70,7 @@ for (const [framework, types, hooks] of [
   ['react', '@types/react', 'react'],
   ['preact', 'preact', 'preact/hooks'],
 ])
-  t.test(`it is typed in the JSX of ${framework}`, slow, (t) =>
+  t.test(`it is typed in the JSX of ${framework}`, (t) =>
     typeChecks(
       t,
       [types],

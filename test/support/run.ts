@@ -5,9 +5,23 @@ import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { Writable } from 'node:stream'
 import t from 'tap'
+import { slow } from './checkout.js'
 import { startCluster } from './postgres.js'
 
 const FILE_TIMEOUT_MS = 900_000
+
+/** These take long, so a plain `npm test` leaves them to CI. They run when a folder or file is named. */
+const LEFT_TO_CI = [
+  'backup/under-load',
+  'build/client-package',
+  'console/console-views',
+  'console/manage',
+  'db/pgbouncer',
+  'db/users',
+  'editor/firefox',
+  'editor/package',
+  'editor/react',
+].map((name) => join('test', `${name}.test.ts`))
 
 const testFilesIn = (path) =>
   statSync(path).isFile()
@@ -19,8 +33,11 @@ const testFilesIn = (path) =>
 
 // The longest start first, so that the run does not end with one of them alone.
 const isLong = (file) => Number(/install|faults\/|under-load/.test(file))
-const files = (process.argv.length > 2 ? process.argv.slice(2) : ['test'])
+const named = process.argv.slice(2)
+const leftOut = slow.skip && !named.length ? LEFT_TO_CI : []
+const files = (named.length ? named : ['test'])
   .flatMap(testFilesIn)
+  .filter((file) => !leftOut.includes(file))
   .sort((a, b) => isLong(b) - isLong(a))
 const cluster = await startCluster()
 const env = { ...process.env, TEST_DATABASE_URL: cluster.url, TAP_TIMEOUT: String(FILE_TIMEOUT_MS / 1000) }
@@ -52,4 +69,5 @@ async function runFile(file) {
 
 await Promise.all(files.map(runFile)).finally(cluster.stop)
 console.log(`\n${total.passed} passed, ${total.failed} failed${total.skipped ? `, ${total.skipped} skipped` : ''}`)
+if (leftOut.length) console.log(`With CI=true these run too: ${leftOut.join(', ')}`)
 process.exit(total.failed === 0 && total.passed > 0 ? 0 : 1)
