@@ -3,7 +3,6 @@ import t from 'tap'
 import { ADMIN_KEY, startApp } from '../support/app.js'
 import { adding, awaitBatch, installGate, submitAsync } from '../support/batches.js'
 import { skipBrowser } from '../support/browser.js'
-import { slow } from '../support/checkout.js'
 import { openConsole } from '../support/console.js'
 import { append, linksTo, names, times } from '../support/state.js'
 import { until } from '../support/until.js'
@@ -226,7 +225,7 @@ t.test('a key is created, shown once and revoked', async (t) => {
   t.equal((await app.as(secret).get(`/collections/${id}`)).status, 401)
 })
 
-t.test('long differences and results are drawn a hundred at a time', slow, async (t) => {
+t.test('long differences and results are drawn a hundred at a time', async (t) => {
   const id = await collection(...times(130, (n) => `${n}.txt`))
   const { page, see, button, link } = await openConsole(t, app, `collections/${id}/history`)
   async function showsTheRest(rows) {

@@ -3,7 +3,6 @@ import { join } from 'node:path'
 import sharp from 'sharp'
 import t from 'tap'
 import { seriousViolations } from '../support/browser.js'
-import { slow } from '../support/checkout.js'
 import { tempFolder } from '../support/process.js'
 import { linksTo, names, times } from '../support/state.js'
 import { until } from '../support/until.js'
@@ -176,7 +175,7 @@ t.test('a dropped folder keeps its paths, without hidden files', async (t) => {
   )
 })
 
-t.test('sixty photos open in under 1 MB, and the keyboard passes them in a few stops', slow, async (t) => {
+t.test('sixty photos open in under 1 MB, and the keyboard passes them in a few stops', async (t) => {
   const noise = { width: 1200, height: 900, channels: 3, background: 'grey', noise: { type: 'gaussian', sigma: 60 } }
   const small = await sharp({ create: { ...noise, width: 160, height: 120 } })
     .png()

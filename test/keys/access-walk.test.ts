@@ -1,7 +1,6 @@
 import sharp from 'sharp'
 import t from 'tap'
 import { startApp } from '../support/app.js'
-import { slow } from '../support/checkout.js'
 import { pathOf, stage } from '../support/forms.js'
 import { form } from '../support/http.js'
 import { append, storedRows } from '../support/state.js'
@@ -209,7 +208,7 @@ for (const { method, path, operationId, row = WALK[operationId] } of [...operati
   const urlFor = (f) => (typeof url === 'string' ? url : url(f))
   t.test(`${method} ${path}`, async (t) => {
     t.strictSame(await outcomes(method, (client, f) => client.request(method, urlFor(f), options(f))), expected)
-    if (slow.skip || !/^\/(files|collections)/.test(path) || NOT_JSON.test(operationId)) return
+    if (!/^\/(files|collections)/.test(path) || NOT_JSON.test(operationId)) return
     const inBatch = (client, f) =>
       client.request('POST', '/batches', {
         json: [{ method, url: urlFor(f), body: options(f).json, headers: { authorization: `Bearer ${app.key}` } }],

@@ -14,13 +14,18 @@ const FILE_TIMEOUT_MS = 900_000
 const LEFT_TO_CI = [
   'backup/under-load',
   'build/client-package',
+  'console/browse-views',
+  'console/console',
   'console/console-views',
   'console/manage',
   'db/pgbouncer',
   'db/users',
+  'editor/editing',
   'editor/firefox',
   'editor/package',
   'editor/react',
+  'editor/staging',
+  'keys/access-walk',
 ].map((name) => join('test', `${name}.test.ts`))
 
 const testFilesIn = (path) =>
