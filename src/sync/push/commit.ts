@@ -29,7 +29,7 @@ async function together({ sheaf, collection: { id }, options }: Session, patch: 
     {
       method: 'PATCH',
       url: `${url}/files${options.private ? '?private=true' : ''}`,
-      // A result for each file would be made, stored twice and sent, only to be dropped.
+      // A result for each file would be stored again in this batch and sent, only to be dropped.
       headers: { prefer: 'return=minimal', ...(version !== null && { 'if-match': `"${version}"` }) },
       body: patch as never,
     },
