@@ -28,7 +28,7 @@ const newBatches = into(
 export async function saveBatch(tx: Tx, batch: Batch): Promise<void> {
   const results = await packArray(batch.results)
   tx.tally.add('batches', () => ROW_BYTES + rowBytes(results, batch.collections.join()), batch.id)
-  tx.send(tx.sql`
+  tx.sendLast(tx.sql`
     insert into ${newBatches}
     values (${batch.id}, ${batch.owner}, ${batch.status}, ${batch.createdAt}, ${batch.collections}::text[],
       ${batch.isNested ?? false}, ${batch.done ?? null}, ${JSON.stringify(batch.summary)}::text::json, ${results})`)

@@ -1,4 +1,4 @@
-import { type Tx, usingIndexes } from '../db/connection.js'
+import { flushed, type Tx, usingIndexes } from '../db/connection.js'
 import { fields } from '../db/raw.js'
 import { collections } from '../db/schema.js'
 import { lockName } from '../db/waiting.js'
@@ -42,7 +42,7 @@ async function lockWithOthers(tx: Tx, passedOn: Map<string, unknown>, id: string
   let gathered = passedOn.get(GATHERED) as { ids: string[]; heads: Promise<Head[]> } | undefined
   if (!gathered) {
     const ids: string[] = []
-    const heads = new Promise((resume) => process.nextTick(resume)).then(() => {
+    const heads = flushed().then(() => {
       passedOn.delete(GATHERED)
       return lockCollections(tx, ids)
     })

@@ -9,6 +9,8 @@ import { type RawSql, rawSql } from './raw.js'
 import { Tally } from './tally.js'
 import type { Patience, Waiter } from './waiting.js'
 
+export type Statement = postgres.PendingQuery<postgres.Row[]>
+
 /** Where a query can run. `orm` serves ordinary reads and writes, and `sql` the set-based and locking statements. */
 export interface Db {
   sql: RawSql<postgres.Sql | postgres.TransactionSql>
@@ -27,7 +29,9 @@ export interface Tx extends Db {
   /** Topics to announce once it has committed. */
   topics: Set<string>
   /** Sends a write without waiting for it. Later statements see it, and if it fails so does the transaction. */
-  send(write: postgres.PendingQuery<postgres.Row[]>): void
+  send(write: Promise<unknown>): void
+  /** The same for a record of what was done. A shared transaction sends all of these at its end, so no member sees them. */
+  sendLast(write: Statement): void
   /** Of writes that were sent. Later statements say only that the transaction is aborted. */
   failures: unknown[]
   /** How long a statement may take. */
@@ -74,6 +78,7 @@ export function inTransaction(
     isTransaction: true,
     topics,
     send,
+    sendLast: send,
     failures,
     timeoutSeconds,
     waiter,
@@ -110,15 +115,29 @@ export function transactionState(
   }
 }
 
+/** Runs the work of a transaction that several requests share. */
+export async function asShared(tx: Tx, work: (shared: Tx) => Promise<void>): Promise<void> {
+  const last: Statement[] = []
+  await work({ ...tx, passedOn: new Map(), sendLast: (write) => void last.push(write) })
+  if (last.length) tx.send(tx.sql.batch(last))
+}
+
 /** A shared transaction, as one request sees it. */
 export function memberOf(shared: Tx, memory: Budget, onWrite: () => void): Tx {
   const send: Tx['send'] = (write) => {
     onWrite()
     shared.send(write)
   }
-  const tx: Tx = { ...shared, memory, tally: new Tally(), send, atOneMoment: (work) => work(tx) }
+  const sendLast: Tx['sendLast'] = (write) => {
+    onWrite()
+    shared.sendLast(write)
+  }
+  const tx: Tx = { ...shared, send, sendLast, memory, tally: new Tally(), atOneMoment: (work) => work(tx) }
   return tx
 }
+
+/** The driver holds statements back until this process has nothing else to do. This lets PostgreSQL start on them. */
+export const flushed = (): Promise<void> => new Promise((resume) => process.nextTick(resume))
 
 export function isRetryable(error: unknown): boolean {
   return error instanceof RetryTransaction || sqlState(error) === DEADLOCK

@@ -3,6 +3,7 @@ import postgres from 'postgres'
 import { type Budget, UNCOUNTED } from '../common/memory.js'
 import { Announcements } from './announcements.js'
 import {
+  asShared,
   causeOf,
   type Database,
   type Db,
@@ -111,7 +112,7 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
     }
   }
   const sharing = new Sharing<Tx>((work) =>
-    once(transactionState(home, UNCOUNTED, settings), (tx) => work({ ...tx, passedOn: new Map() }), FIRST_WAIT_MS),
+    once(transactionState(home, UNCOUNTED, settings), (tx) => asShared(tx, work), FIRST_WAIT_MS),
   )
   const within = (memory: Budget): Database => ({
     home,

@@ -66,23 +66,23 @@ const releasedFields = fields(files, 'id', 'name', 'owner', 'private', 'size', '
 
 export interface ReleasedFile extends FileRef {
   size: number
-  isLinked: boolean
+  /** Its links, counted up to one more than it is to lose. A tag counts for that many. */
+  holders: number
 }
 
 /**
- * `losses` says how many links each file is about to lose, and `isLinked` whether it has more, or a tag. A patch can put
- * any id into a link and take it out again, so a file whose links do not change is described only if the caller sees it.
+ * `losses` says how many links each file is about to lose. A patch can put any id into a link and take it out again, so a
+ * file whose links do not change is described only if the caller sees it.
+ *
+ * Its links are counted from the newest, since the oldest entries of the index are the likeliest to be dead. With `=` for
+ * `between`, the planner would drop that order.
  */
-export async function describeReleased(
-  db: Db,
-  caller: Caller,
-  losses: ReadonlyMap<string, number>,
-): Promise<ReleasedFile[]> {
-  if (!losses.size) return []
+export function describeReleased(db: Db, caller: Caller, losses: ReadonlyMap<string, number>): Promise<ReleasedFile[]> {
+  if (!losses.size) return Promise.resolve([])
   return db.sql<ReleasedFile[]>`
-    select found.*,
-      (select true from ${links} where ${links.file} = sought offset greatest(lost, 0) limit 1) is not null
-        or lost < 0 or ${isTagged(sql`sought`)} as "isLinked"
+    select found.*, (
+      select case when count(*) > lost or ${isTagged(sql`sought`)} then lost + 1 else count(*)::int end
+      from (select from ${links} where ${links.file} between sought and sought order by ${links.file} desc limit greatest(lost + 1, 0)) linked) as "holders"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(sought, lost)
       cross join lateral (
         select ${releasedFields} from ${files}

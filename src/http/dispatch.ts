@@ -63,10 +63,14 @@ function lockOf({ url }: Route, { params }: Opening): string | undefined {
 
 const SMALL_BODY_BYTES = 32 * 1024
 
-/** A quota is judged under its key's lock, and a merge or a staged edit may take long. */
+/**
+ * A quota is judged under its key's lock, and a merge or a staged edit may take long. The time of the last change is not
+ * among what members pass on.
+ */
 function mayShare(route: WriteRoute, { form, headers, query, caller }: Call): boolean {
   const isSmall = form === 'json' && Number(headers['content-length']) <= SMALL_BODY_BYTES
-  return route.canShare === true && isSmall && caller.quota === null && query.base === undefined && !query.stage
+  const isPlain = query.base === undefined && !query.stage && headers['if-unmodified-since'] === undefined
+  return route.canShare === true && isSmall && isPlain && caller.quota === null
 }
 
 /** No transaction is open while the client is still sending. */

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { getTableName } from 'drizzle-orm'
-import type postgres from 'postgres'
-import type { Db, Tx } from '../db/connection.js'
+import type { Db, Statement, Tx } from '../db/connection.js'
 import { into } from '../db/raw.js'
 import { deliveries, files, webhooks } from '../db/schema.js'
 
@@ -20,8 +19,6 @@ export type EventType = (typeof EVENT_TYPES)[number]
 
 /** Announced when there is something to deliver. */
 export const DELIVERIES_TOPIC = 'deliveries'
-
-type Statement = postgres.PendingQuery<postgres.Row[]>
 
 const newDeliveries = into(deliveries, 'id', 'webhook', 'type', 'data')
 
@@ -60,10 +57,11 @@ export function queueFileEvents(db: Db, type: 'file.created' | 'file.deleted'): 
   return queueEvents(db, type, rows)
 }
 
-/** Starts a statement that ends in one of those inserts. If that queues anything, the commit is announced. */
+/** For a statement that ends in one of those inserts. If that queues anything, the commit is announced. */
 export function announcing({ topics }: Pick<Tx, 'topics'>, statement: Statement): Statement {
-  // Whoever awaits or sends the statement hears of its failure.
-  statement.then(
+  // Its own `then` would start it. Whoever does that hears of its failure.
+  Promise.prototype.then.call(
+    statement,
     ({ count }) => count && topics.add(DELIVERIES_TOPIC),
     () => {},
   )

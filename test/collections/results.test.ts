@@ -1,8 +1,9 @@
+import fc from 'fast-check'
 import jsonPatch from 'fast-json-patch'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { form } from '../support/http.js'
-import { append, isProblem, linksTo, names, refuses, sha256, storedBlobs, storedRows } from '../support/state.js'
+import { append, isProblem, linksTo, names, refuses, sha256, storedBlobs, storedRows, times } from '../support/state.js'
 import { until } from '../support/until.js'
 
 const app = await startApp(t)
@@ -160,6 +161,42 @@ t.test('previous.deleteUrl is always safe to follow', async (t) => {
   await unlink(id)
   t.equal((await anonymous.request('DELETE', deleteUrl)).status, 204)
   isProblem(t, await app.get(file.url), 404)
+})
+
+t.test('previous.deleteUrl is given exactly for the files that nothing holds afterwards', async (t) => {
+  const files = await Promise.all(times(6, async (n) => (await app.upload(`${n}.txt`, 'x'.repeat(n + 1))).id))
+  const [id, tagged] = [await app.collection(), await app.collection([files[0]])]
+  await app.request('PUT', `/collections/${tagged}/tags/kept`, { json: {} })
+  await app.patch(tagged, [{ op: 'remove', path: '/0' }])
+  const step = fc.tuple(
+    fc.constantFrom('set', 'set', 'remove', 'remove first', 'edit'),
+    fc.nat(7),
+    fc.constantFrom(...files),
+  )
+  const links = new Map()
+  const offers = new Set()
+  for (const steps of fc.sample(fc.array(step, { minLength: 1, maxLength: 6 }), { seed: 3, numRuns: 150 })) {
+    const patch = steps.map(([kind, n, file]) => {
+      const path = `/name=${n}`
+      if (kind === 'set' || !links.has(n)) return links.set(n, file) && { op: 'add', path, value: file }
+      if (kind === 'edit') return { op: 'add', path: `${path}/meta/n`, value: n }
+      links.delete(kind === 'remove' ? n : links.keys().next().value)
+      return { op: 'remove', path: kind === 'remove' ? path : '/0' }
+    })
+    const { results } = (await app.patch(id, patch)).body
+    const held = [files[0], ...links.values()]
+    const taken = results.flatMap(({ previous }) => previous ?? [])
+    for (const { deleteUrl } of taken) offers.add(Boolean(deleteUrl))
+    t.strictSame(
+      [(await app.get(`/collections/${id}`)).body.size, taken.map(({ deleteUrl }) => Boolean(deleteUrl))],
+      [
+        [...links.values()].reduce((sum, file) => sum + files.indexOf(file) + 1, 0),
+        taken.map(({ file }) => !held.includes(file)),
+      ],
+      { patch },
+    )
+  }
+  t.equal(offers.size, 2, 'both outcomes came up')
 })
 
 t.test('every failing operation is reported, judged without the failures before it', async (t) => {

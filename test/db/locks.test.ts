@@ -82,6 +82,19 @@ t.test('queued batches pass those whose collection is locked', async (t) => {
   for (const { id } of result) t.equal((await awaitBatch(app, id)).status, 'committed')
 })
 
+t.test('a patch that waited for the lock works on what its holder left', async (t) => {
+  const id = await app.collection([{ file: file.id, name: 'old' }])
+  const { result } = await holding(lockRows('collections', [id]), async () => {
+    const waiting = app.patch(id, [{ op: 'add', path: '/name=new/meta/seen', value: true }])
+    await someoneWaits()
+    await app.sql`
+      update links set name = 'new', name_key = 'new' where collection = (select pk from collections where id = ${id})`
+    return [waiting]
+  })
+  t.equal((await result[0]).status, 200)
+  t.strictSame(await app.document(id), [{ file: file.id, name: 'new', meta: { seen: true } }])
+})
+
 t.test('waiters are served in the order in which they came', async (t) => {
   const id = await app.collection()
   const { result } = await holding(lockRows('collections', [id]), async () => {

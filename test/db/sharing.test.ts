@@ -35,7 +35,11 @@ t.test('patches that share a transaction each have their own version, result and
       names((await app.get(`/collections/${id}/files?version=10`)).body),
       names(await app.document(id)).slice(0, 10),
     )
-    t.has((await app.get(`/collections/${id}`)).body, { count: 27, size: 27 * file.size })
+    t.has((await app.get(`/collections/${id}`)).body, { version: 27, count: 27, size: 27 * file.size })
+    t.strictSame(
+      (await app.get(`/collections/${id}/history`)).body.slice(0, 27).map(({ batch }) => batch),
+      own.map(({ body }) => body.id).reverse(),
+    )
   }
 })
 
@@ -52,6 +56,17 @@ t.test('guards, rules and idempotency keys hold between those that share', async
     ]),
     [1, 5, 1],
   )
+})
+
+t.test('of patches with one If-Unmodified-Since, one wins', async (t) => {
+  const id = await app.collection()
+  await app.sql`update collections set updated_at = '2020-01-01' where id = ${id}`
+  const guard = { 'if-unmodified-since': new Date('2021-01-01').toUTCString() }
+  // Those that only test keep the others waiting, and so make them share.
+  const tests = times(10, () => app.patch(id, [{ op: 'test', path: '', value: [] }]))
+  const answers = await Promise.all(times(20, (n) => add(id, `${n}`, guard)))
+  await Promise.all(tests)
+  t.strictSame(statuses(answers).sort(), [200, ...times(19, () => 412)])
 })
 
 t.test("one member's fault, or a lock that it waits for, is no other's", async (t) => {

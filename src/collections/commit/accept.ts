@@ -46,7 +46,9 @@ export async function accept(given: WriteContext, head: Head, edit: Edit): Promi
   const skipped = new Map<number, Failure>()
   const giveBack = context.tx.memory.mark()
   for (let live = [...edit.operations.keys()]; ; giveBack()) {
-    const attempt = { ...edit, operations: live.map((index) => edit.operations[index] as Operation) }
+    const attempt = skipped.size
+      ? { ...edit, operations: live.map((index) => edit.operations[index] as Operation), ahead: undefined }
+      : edit
     const planned = await (edit.base === undefined
       ? plan(context, head, attempt)
       : planMerge(context, head, attempt, edit.base))

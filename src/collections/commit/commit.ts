@@ -1,16 +1,17 @@
 import type { Batch, Result } from '../../batches/batch.js'
 import { failedResult } from '../../batches/refusal.js'
 import { saveBatch } from '../../batches/store.js'
-import { isId, newId } from '../../common/ids.js'
-import { eachPaced, mapPaced } from '../../common/pace.js'
+import { newId } from '../../common/ids.js'
+import { mapPaced } from '../../common/pace.js'
+import { flushed } from '../../db/connection.js'
 import { adoptFiles } from '../../files/held.js'
-import { describeReleased } from '../../files/lookup.js'
 import { type FileRecord, insertFiles } from '../../files/records.js'
 import { type Head, keepCollection } from '../records.js'
 import { type Accepted, accept } from './accept.js'
 import type { Edit } from './edit.js'
 import type { Plan } from './plan.js'
-import { putBy, Reporter, takenBy } from './results.js'
+import { lookUpReleased, lossesIn } from './released.js'
+import { putBy, Reporter } from './results.js'
 import type { WriteContext } from './write-context.js'
 import { filesIn, filesOut, recordVersion, writeLinks } from './write-links.js'
 
@@ -28,21 +29,6 @@ function resultsOf(edit: Edit, { effects, change, skipped }: Accepted, reporter:
     const failure = skipped.get(item)
     return failure ? failedResult(label, failure) : reporter.ofEffect(label, remaining.next().value ?? {})
   })
-}
-
-/** How many links each file loses, for those that the results or the collection's size must look up. */
-async function lossesIn(
-  { effects, files }: Plan,
-  incoming: string[],
-  outgoing: string[],
-): Promise<Map<string, number>> {
-  const losses = new Map<string, number>()
-  await eachPaced(effects, (effect) => {
-    for (const { file } of takenBy(effect)) if (isId(file)) losses.set(file, 0)
-  })
-  await eachPaced(outgoing, (id) => losses.set(id, (losses.get(id) ?? 0) + 1))
-  await eachPaced(incoming, (id) => (losses.has(id) || !files.known(id)) && losses.set(id, (losses.get(id) ?? 0) - 1))
-  return losses
 }
 
 /**
@@ -85,13 +71,10 @@ export async function carryOut(
   if (!dryRun) await adoptHeld(context, head, accepted, incoming)
   const losses = await lossesIn(accepted, incoming, outgoing)
   // The look-up goes first and the write right behind it, so that PostgreSQL writes while the results are made.
-  const [described] = await Promise.all([
-    describeReleased(tx, caller, losses),
-    isNewVersion && writeLinks(tx, head, change),
+  const [released] = await Promise.all([
+    lookUpReleased(context, losses, accepted.foreseen),
+    isNewVersion && writeLinks(tx, head, change).then(flushed),
   ])
-  // With no answer to wait for, the driver would hold the write back until the next member's first read.
-  if (tx.passedOn && !losses.size) await new Promise((resume) => process.nextTick(resume))
-  const released = new Map(described.map((file) => [file.id, file]))
   const sizeOf = (ids: string[]): number =>
     ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
   const id = newId()

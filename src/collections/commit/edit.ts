@@ -5,6 +5,7 @@ import type { Criteria } from '../../patch/evaluate/judge.js'
 import type { Row } from '../../patch/excerpt.js'
 import { byName, END, type FileIdOfUrl, type Operation, parseOperation } from '../../patch/operation.js'
 import { namePointer } from '../../patch/pointer.js'
+import type { ReadAhead } from './read-ahead.js'
 
 /** A request to change a collection's links, in the one form that `commit` takes. */
 export interface Edit extends Pick<Criteria, 'restriction'> {
@@ -17,6 +18,8 @@ export interface Edit extends Pick<Criteria, 'restriction'> {
   base?: number
   /** The document that it applies to, if that has been read already. */
   whole?: Row[]
+  /** What has been loaded for its operations already. */
+  ahead?: ReadAhead
   /** Its results are the net changes, not one for each item. */
   reportsNetChange?: boolean
   /** Commit the items that pass. */

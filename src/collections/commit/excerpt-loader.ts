@@ -12,6 +12,7 @@ import {
   selectedRows,
 } from '../read/link-rows.js'
 import type { Head } from '../records.js'
+import type { ReadAhead } from './read-ahead.js'
 
 export interface Loader {
   readonly excerpt: Excerpt
@@ -29,8 +30,12 @@ export class ExcerptLoader implements Loader {
     private readonly head: Head,
     private readonly usesIndexes: boolean,
     private readonly nameBytes: number,
+    ahead?: ReadAhead,
   ) {
     this.excerpt = excerptOf([], head.count)
+    if (!ahead) return
+    this.excerpt.checkedNames = ahead.names
+    this.add(ahead.rows)
   }
 
   async loadAll(): Promise<void> {

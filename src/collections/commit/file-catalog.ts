@@ -21,14 +21,20 @@ export class FileCatalog implements FileSource {
   readonly fresh = new Map<string, { record: FileRecord; reference: string }>()
   /** The `part:` references that the operations hold. */
   readonly namedParts = new Set<string>()
-  private readonly byId = new Map<string, FileFacts | null>()
-  private readonly byHash = new Map<string, FileFacts | null>()
+  private readonly byId: Map<string, FileFacts | null>
+  private readonly byHash: Map<string, FileFacts | null>
   private readonly byPart = new Map<string, FileRecord[]>()
   private readonly copies = new Map<string, string>()
   private readonly missingIds = new Set<string>()
   private readonly missingHashes = new Set<string>()
 
-  constructor(private readonly context: WriteContext) {
+  /** It knows from the start what `earlier` has loaded. */
+  constructor(
+    private readonly context: WriteContext,
+    earlier?: FileCatalog,
+  ) {
+    this.byId = new Map(earlier?.byId)
+    this.byHash = new Map(earlier?.byHash)
     for (const upload of context.uploads) {
       const reference = PART + upload.field
       const record = newFile(upload, context.fileOptions)

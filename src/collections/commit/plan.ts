@@ -2,7 +2,7 @@ import { eachPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import { finalLinks, type NetChange, needsRenumbering, netChange, placedChange } from '../../patch/diff/net-change.js'
 import { type Evaluation, evaluate } from '../../patch/evaluate/evaluate.js'
-import { type Needs, needsOf } from '../../patch/evaluate/needs.js'
+import { type Needs, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
 import { isWhole, nothingMissing } from '../../patch/excerpt.js'
 import type { Conflict } from '../../patch/merge/merge.js'
 import { nameKey, toValidName } from '../../patch/names.js'
@@ -10,6 +10,7 @@ import type { Head } from '../records.js'
 import type { Edit } from './edit.js'
 import { ExcerptLoader, type Loader } from './excerpt-loader.js'
 import { FileCatalog } from './file-catalog.js'
+import { type Foreseen, foresee } from './released.js'
 import type { WriteContext } from './write-context.js'
 
 /** What a list of operations would do. `change` is there if none of them fails. */
@@ -19,6 +20,7 @@ export interface Plan extends Omit<Evaluation, 'missing'> {
   /** For a merge, what the operations do to their base. */
   changeToBase?: NetChange
   conflicts?: Conflict[]
+  foreseen?: Foreseen
 }
 
 // An ordinary patch is settled in one to three rounds. Past this, each round only uncovers the next.
@@ -46,26 +48,34 @@ const OPERATION_COST = 1200
 export async function plan(
   context: WriteContext,
   head: Head,
-  { operations, whole, restriction }: Pick<Edit, 'operations' | 'whole' | 'restriction'>,
+  { operations, whole, restriction, ahead }: Pick<Edit, 'operations' | 'whole' | 'restriction' | 'ahead'>,
   { loaderFor, trustedFiles }: PlanOptions = {},
 ): Promise<Plan> {
   const { tx, limits } = context
   const { memory } = tx
-  const needs = await needsOf(operations)
+  const needs = ahead?.needs ?? (await needsOf(operations))
   memory.take(OPERATION_COST * (operations.length + (needs.wholeDocument ? head.count + needs.fileReferences.size : 0)))
-  const files = new FileCatalog(context)
-  const loader = loaderFor?.(needs) ?? new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes)
+  const files = new FileCatalog(context, ahead?.files)
+  const loader = loaderFor?.(needs) ?? new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes, ahead)
   const { excerpt } = loader
-  const onlyAppends = !needs.placesInside && !needs.usesIndexes && !needs.selectedFiles.size
   async function loadLinks(): Promise<void> {
     if (whole) excerpt.rows = whole
     // One scan is cheaper than a look-up for every other link.
     else if (needs.wholeDocument || excerpt.count <= 2 * operations.length) await loader.loadAll()
-    else await loader.loadSelected(await namesToLoad(needs, files, limits.nameBytes), needs.selectedFiles, onlyAppends)
+    else
+      await loader.loadSelected(
+        await namesToLoad(needs, files, limits.nameBytes),
+        needs.selectedFiles,
+        onlyAppends(needs),
+      )
   }
-  // In one round trip, unless the names to look for come from the files.
-  const loadingFiles = files.load(needs.fileReferences)
-  await Promise.all([loadingFiles, needs.unnamedReferences.size ? loadingFiles.then(loadLinks) : loadLinks()])
+  if (!ahead) {
+    // In one round trip, unless the names to look for come from the files.
+    const loadingFiles = files.load(needs.fileReferences)
+    await Promise.all([loadingFiles, needs.unnamedReferences.size ? loadingFiles.then(loadLinks) : loadLinks()])
+  }
+  // The links of a past version may have lost their files already.
+  const foreseen = loaderFor ? undefined : await foresee(context, excerpt.rows, needs.takenNames)
 
   for (let round = 1; round <= MAX_ROUNDS; round++) {
     const giveBack = memory.mark()
@@ -82,7 +92,7 @@ export async function plan(
     if (isSettled) {
       if (outcome.failures.size) return { ...outcome, files }
       const change = await (isWhole(excerpt) ? placedChange : netChange)(excerpt.rows, await finalLinks(outcome.pieces))
-      if (!needsRenumbering(change)) return { ...outcome, files, change }
+      if (!needsRenumbering(change)) return { ...outcome, files, change, foreseen }
     }
     giveBack()
     await files.load()

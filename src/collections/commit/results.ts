@@ -9,7 +9,7 @@ import { namePointer } from '../../patch/pointer.js'
 import type { FileCatalog } from './file-catalog.js'
 import type { WriteContext } from './write-context.js'
 
-type ReleasedFiles = ReadonlyMap<string, ReleasedFile>
+export type ReleasedFiles = Map<string, ReleasedFile & { isLinked: boolean }>
 
 export const putBy = ({ put, all }: Effect): FileMove[] => all?.put ?? (put ? [put] : [])
 export const takenBy = ({ taken, all }: Effect): FileMove[] => all?.taken ?? (taken ? [taken] : [])

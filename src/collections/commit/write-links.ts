@@ -102,7 +102,7 @@ export async function recordVersion(
   change: NetChange,
   { keyName, batch, growth }: { keyName: string; batch: string; growth: number },
 ): Promise<void> {
-  const { sql, send, topics, tally } = tx
+  const { sql, topics, tally } = tx
   const version = head.version + 1
   const { counts } = change
   topics.add(collectionTopic(head))
@@ -129,5 +129,5 @@ export async function recordVersion(
       from advanced
     )
     ${queueCollectionEvent(tx, 'collection.changed', batch, event)}`
-  send(announcing(tx, statement))
+  tx.sendLast(announcing(tx, statement))
 }

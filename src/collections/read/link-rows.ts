@@ -1,10 +1,10 @@
 import { and, eq, placeholder } from 'drizzle-orm'
 import type postgres from 'postgres'
-import { type Db, type Tx, usingIndexes } from '../../db/connection.js'
+import { type Db, type Statement, type Tx, usingIndexes } from '../../db/connection.js'
 import { inParts } from '../../db/in-parts.js'
 import { prepared } from '../../db/prepared.js'
 import { fields } from '../../db/raw.js'
-import { links, snapshotLinks } from '../../db/schema.js'
+import { collections, links, snapshotLinks } from '../../db/schema.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Link } from '../../patch/link.js'
 import { nameKey, splitExtension } from '../../patch/names.js'
@@ -40,11 +40,19 @@ export function byPosition(a: Pick<Row, 'position'>, b: Pick<Row, 'position'>): 
   return a.position < b.position ? -1 : a.position > b.position ? 1 : 0
 }
 
+/** A head, or what stands in for one whose lock has not been answered yet. */
+type Holder = Pick<Head, 'count'> & { pk: number | Statement }
+
+export const unlocked = ({ sql }: Db, id: string): Holder => ({
+  pk: sql`(select ${collections.pk} from ${collections} where ${collections.id} = ${id})`,
+  count: Number.POSITIVE_INFINITY,
+})
+
 // `position > ''` is the condition of the order index; see the schema.
-const inOrder = ({ sql }: Db, { pk }: Head) =>
+const inOrder = ({ sql }: Db, { pk }: Holder) =>
   sql`from ${links} where ${links.collection} = ${pk} and ${links.position} > ''`
 
-const neighbours = (db: Db, head: Head, isWanted = db.sql`true`) => db.sql`
+const neighbours = (db: Db, head: Holder, isWanted = db.sql`true`) => db.sql`
   case when ${isWanted}
     then (select ${links.position} ${inOrder(db, head)} and ${links.position} < hit."position"
       order by ${links.position} desc limit 1) end as previous,
@@ -81,7 +89,7 @@ export async function allRows(tx: Tx, head: Head): Promise<Row[]> {
  */
 export async function selectedRows(
   tx: Tx,
-  head: Head,
+  head: Holder,
   keys: string[],
   files: string[],
   onlyAppends: boolean,

@@ -75,7 +75,7 @@ export const bulkLinkRoutes = [
     async write(given) {
       const [call, edit] = given.form === 'multipart' ? appendUploads(given) : [given, appendEdit(given.body as Json)]
       const continuesOnError = ['', 'true'].includes(preference(call.headers, 'continue-on-error') as string)
-      const batch = await editLinks(call, () => ({ ...edit, continuesOnError }))
+      const batch = await editLinks(call, { ...edit, continuesOnError })
       const headers = {
         ...batchHeaders(call, batch),
         ...(continuesOnError && { 'preference-applied': 'continue-on-error' }),

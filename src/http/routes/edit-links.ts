@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox'
 import type { Batch } from '../../batches/batch.js'
 import { commit } from '../../collections/commit/commit.js'
 import type { Edit } from '../../collections/commit/edit.js'
+import { readAhead } from '../../collections/commit/read-ahead.js'
 import { requireVersion } from '../../collections/history/history.js'
 import { lockCollection } from '../../collections/locks.js'
 import { collectionNotFound, getCollection, type Head } from '../../collections/records.js'
@@ -61,13 +62,23 @@ export async function baseOf(
 /** Locks the collection, checks the guards, and commits the edit that the request stands for. */
 export async function editLinks<Params extends { id: string }>(
   call: WriteCall<Params>,
-  translate: (head: Head, base: number | undefined) => Edit | Promise<Edit>,
+  edit: Edit | ((head: Head, base: number | undefined) => Edit | Promise<Edit>),
   validators?: (call: Call<Params>, head: Head) => Promise<Validators>,
 ): Promise<Batch> {
-  const head = await lockForEdit(call)
+  const context = writeContext(call)
+  const locking = lockForEdit(call)
+  const isKnown = typeof edit !== 'function' && call.query.base === undefined
+  const reading = isKnown ? readAhead(context, call.params.id, edit.operations) : undefined
+  // Both end before either fails, and the lock's failure is the cause of the other's.
+  await Promise.allSettled([locking, reading])
+  const head = await locking
   await checkGuards(call, head, validators)
   const base = await baseOf(call, head, call.query.base as number | undefined)
-  return commit(writeContext(call), head, { ...(await translate(head, base)), base })
+  return commit(context, head, {
+    ...(typeof edit === 'function' ? await edit(head, base) : edit),
+    base,
+    ahead: await reading,
+  })
 }
 
 export function batchHeaders({ urls }: Call<unknown>, batch: Batch): Record<string, string> {

@@ -54,7 +54,7 @@ export const patchRoutes = [
         })
       const edit = await patchEdit(call.body as Json[], call.urls.fileIdOf)
       if (call.query.stage) return stagePatch(call, edit, call.body as Json[])
-      return batchAnswer(call, await editLinks(call, () => edit))
+      return batchAnswer(call, await editLinks(call, edit))
     },
   }),
 ]

@@ -11,6 +11,8 @@ export interface Needs {
   placesInside: boolean
   selectedNames: Set<string>
   selectedFiles: Set<string>
+  /** The selected names whose links are removed, or given a file. */
+  takenNames: Set<string>
   /** Names that the request gives to links, which a default name must avoid. */
   givenNames: Set<string>
   fileReferences: Set<string>
@@ -47,6 +49,9 @@ function placesInside(op: Operation['op'], { target, inner }: Location): boolean
   return inner.length ? inner[0] === 'name' : target?.kind !== 'end' && !(op === 'add' && target?.kind === 'name')
 }
 
+export const onlyAppends = ({ placesInside, usesIndexes, selectedFiles }: Needs): boolean =>
+  !placesInside && !usesIndexes && !selectedFiles.size
+
 export async function needsOf(operations: readonly Operation[]): Promise<Needs> {
   const needs: Needs = {
     wholeDocument: false,
@@ -54,6 +59,7 @@ export async function needsOf(operations: readonly Operation[]): Promise<Needs> 
     placesInside: false,
     selectedNames: new Set(),
     selectedFiles: new Set(),
+    takenNames: new Set(),
     givenNames: new Set(),
     fileReferences: new Set(),
     unnamedReferences: new Set(),
@@ -65,7 +71,10 @@ export async function needsOf(operations: readonly Operation[]): Promise<Needs> 
     needs.placesInside ||= placesInside(op, path)
     if ('from' in operation) noteLocation(needs, operation.from)
     if (op === 'add' || op === 'replace') noteValue(needs, path, operation.value)
-    if (op === 'add' && path.target?.kind === 'name' && !path.inner.length) needs.givenNames.add(path.target.key)
+    if (path.target?.kind !== 'name') return
+    if (op === 'add' && !path.inner.length) needs.givenNames.add(path.target.key)
+    if (op !== 'test' && !('from' in operation) && (path.inner[0] ?? 'file') === 'file')
+      needs.takenNames.add(path.target.key)
   })
   return needs
 }
