@@ -1,4 +1,4 @@
-import { isDue, nextTurn, pagesOf } from './pace.js'
+import { isDue, nextTurn, PAGE_ITEMS, pagesOf } from './pace.js'
 
 /** Longer than this, a text takes long enough to handle that others would notice. */
 export const SHORT_TEXT = 1_000_000
@@ -13,11 +13,13 @@ export function* jsonPieces<T>(
   convert?: Convert<T>,
   [open, close] = ['[', ']'],
 ): Generator<string> {
+  const stringify = (chunk: readonly T[], start: number): string =>
+    JSON.stringify(convert ? chunk.map((item, at) => convert(item, start + at)) : chunk)
+  // To cut its brackets off and put them back would copy it twice.
+  if (items.length <= PAGE_ITEMS && open.endsWith('['))
+    return yield open.slice(0, -1) + stringify(items, 0) + close.slice(1)
   yield open
-  for (const [chunk, start] of pagesOf(items)) {
-    const json = JSON.stringify(convert ? chunk.map((item, at) => convert(item, start + at)) : chunk)
-    yield (start ? ',' : '') + json.slice(1, -1)
-  }
+  for (const [chunk, start] of pagesOf(items)) yield (start ? ',' : '') + stringify(chunk, start).slice(1, -1)
   yield close
 }
 

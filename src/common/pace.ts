@@ -1,5 +1,5 @@
 const SLICE_MS = 8
-const PAGE_ITEMS = 256
+export const PAGE_ITEMS = 256
 /** Items between looks at the clock. Few, since one with a dense `meta` takes milliseconds. */
 const STRIDE = 16
 const LONG_STEP_MS = 40

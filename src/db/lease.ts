@@ -16,14 +16,10 @@ export async function leased<T>(
 ): Promise<T> {
   // Not waited for, so it travels with the first statement. Its failure fails the transaction.
   // The shared lock stops nobody: it shows the lease and its length to others, also through a pooler.
-  sql
-    .unsafe(
-      `set local idle_in_transaction_session_timeout = ${seconds * 1000};
-      ${lockMs ? `set local lock_timeout = ${lockMs};` : ''}
-      select pg_advisory_xact_lock_shared(${markOf(home)}, ${seconds})`,
-    )
-    .execute()
-    .catch(() => {})
+  sql`
+    select set_config('idle_in_transaction_session_timeout', ${String(seconds * 1000)}::text, true),
+      set_config('lock_timeout', coalesce(${lockMs ? String(lockMs) : null}::text, current_setting('lock_timeout')), true),
+      pg_advisory_xact_lock_shared(${markOf(home)}::int, ${seconds}::int)`.catch(() => {})
   let isBeating = false
   const beat = async (): Promise<void> => {
     if (isBeating) return

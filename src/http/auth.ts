@@ -65,7 +65,7 @@ export async function authenticate(
 
 /** Told from the query before that is checked, since access is judged first. A second `stage` is refused later. */
 export const asksToStage = (search: string): boolean =>
-  parseFlag(new URLSearchParams(search).get('stage') ?? '') === true
+  search !== '' && parseFlag(new URLSearchParams(search).get('stage') ?? '') === true
 
 /** Every request passes here, over HTTP or in a batch. A route under `/collections/:id` is scoped without having to ask. */
 export function authorize(route: Route, caller: Caller, params: Record<string, unknown>, isStaging: boolean): void {

@@ -8,9 +8,11 @@ import type { Resources } from '../server/resources.js'
 
 const FILE_PATH = /^\/files\/([\w-]+)(?:\/?|\/(?:content|delete)(?:\/.*)?)(?:[?#].*)?$/
 const NAME_BYTES_IN_URL = 200
+/** Such a name goes into a URL as it is. */
+const PLAIN_NAME = new RegExp(`^\\w[\\w.-]{0,${NAME_BYTES_IN_URL - 1}}$`)
 
 function encodePath(name: string): string {
-  return name.split('/').map(encodeURIComponent).join('/')
+  return PLAIN_NAME.test(name) ? name : name.split('/').map(encodeURIComponent).join('/')
 }
 
 /** The path under which a proxy serves Sheaf, or ''. */
@@ -18,11 +20,16 @@ export function pathPrefix(publicUrl: string | undefined): string {
   return publicUrl ? new URL(publicUrl).pathname.replace(/\/$/, '') : ''
 }
 
-/** The origin that a request was sent to. */
+let lastOrigin: [given: string, canonical: string] | undefined
+
+/** The origin that a request was sent to. Most have that of the one before. */
 export function requestOrigin(protocol: string, host: string): string {
   const origin = `${protocol}://${host}`
-  if (/^https?:\/\/[\w.:[\]-]+$/.test(origin) && URL.canParse(origin)) return new URL(origin).origin
-  throw new Problem('invalid_header', 'The Host header must be a host name or address, with an optional port.')
+  if (lastOrigin?.[0] === origin) return lastOrigin[1]
+  if (!/^https?:\/\/[\w.:[\]-]+$/.test(origin) || !URL.canParse(origin))
+    throw new Problem('invalid_header', 'The Host header must be a host name or address, with an optional port.')
+  lastOrigin = [origin, new URL(origin).origin]
+  return lastOrigin[1]
 }
 
 /** Writes and reads this server's absolute URLs. */
@@ -47,7 +54,9 @@ export class Urls {
   }
 
   download(file: FileRef, signedAt?: number): string {
-    const shown = encodeURIComponent(baseName(toValidName(baseName(file.name), NAME_BYTES_IN_URL)))
+    const shown = PLAIN_NAME.test(file.name)
+      ? file.name
+      : encodeURIComponent(baseName(toValidName(baseName(file.name), NAME_BYTES_IN_URL)))
     return `${this.base}/files/${file.id}/content/${shown}${this.signatureFor(file, signedAt)}`
   }
 

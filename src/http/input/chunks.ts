@@ -14,26 +14,35 @@ export async function* bodyChunks(
 ): AsyncGenerator<Uint8Array> {
   // Only now is the body asked for: a request that could be refused from its headers never sends it.
   if (request.headers.expect) response.writeContinue()
-  const chunks = request.iterator({ destroyOnReturn: false })
-  let giveUp: ((problem: Problem) => void) | undefined
-  const timer = setTimeout(() => giveUp?.(stalled(stallSeconds)), stallSeconds * 1000)
+  let [wake, hasStalled] = [(): void => {}, false]
+  const onChange = (): void => wake()
+  const timer = setTimeout(() => {
+    hasStalled = true
+    wake()
+  }, stallSeconds * 1000)
+  // Not the stream's own iterator, which takes longer to set up than a small body takes to read.
+  request.on('readable', onChange).on('close', onChange)
   try {
     for (;;) {
-      timer.refresh()
-      const next = await new Promise<IteratorResult<Uint8Array>>((resolve, reject) => {
-        giveUp = reject
-        chunks
-          .next()
-          .then(resolve, (cause) =>
-            reject(new Problem('bad_request', 'The connection closed before the whole body had arrived.', { cause })),
-          )
-      })
-      if (next.done) return
-      yield next.value
+      const chunk: Buffer | null = request.read()
+      if (chunk) yield chunk
+      else if (request.complete && !request.readableLength) return
+      else if (request.destroyed)
+        throw new Problem('bad_request', 'The connection closed before the whole body had arrived.', {
+          cause: request.errored,
+        })
+      else {
+        hasStalled = false
+        timer.refresh()
+        await new Promise<void>((resume) => {
+          wake = resume
+        })
+        if (hasStalled) throw stalled(stallSeconds)
+      }
     }
   } finally {
     clearTimeout(timer)
     // What is left is read and dropped, so that the client gets as far as reading the answer.
-    void chunks.return?.().then(() => request.resume())
+    request.off('readable', onChange).off('close', onChange).resume()
   }
 }

@@ -60,9 +60,15 @@ const RULES: Rule[] = [
 const RANGES = ['content-range', 'x-content-range', 'range']
 const LENGTHS = ['upload-length', 'x-upload-content-length', 'x-amz-decoded-content-length']
 
+/** Nearly every request has only these, which no rule is about. */
+const USUAL = /^(host|connection|authorization|user-agent|accept(-encoding)?|content-(type|length|disposition))$/
+
 /** Refuses headers that ask a write for what Sheaf does not do. */
 export function checkHeaders(headers: IncomingHttpHeaders): void {
-  const entries = Object.entries(headers).map(([name, value]) => [name, String(value)] as const)
+  const entries = Object.keys(headers)
+    .filter((name) => !USUAL.test(name))
+    .map((name) => [name, String(headers[name])] as const)
+  if (!entries.length) return
   for (const [name, value] of entries) {
     const rule = RULES.find(({ names }) => names.test(name))
     // Never the value, which may be a password.

@@ -45,6 +45,7 @@ export function checkParams(schema: TObject | undefined, params: Record<string, 
 }
 
 function entriesOf(search: string): [string, string][] {
+  if (!search) return []
   const entries = [...new URLSearchParams(search)]
   const text = entries.flat().join('')
   const isUndecodable = text.includes('\uFFFD') && !/%EF%BF%BD|\uFFFD/i.test(search)
