@@ -46,6 +46,16 @@ export async function holdClaim(tx: Tx, holder: string): Promise<void> {
   if (!held.length) throw new Problem('unavailable', 'The upload waited too long to be saved. Send it again.')
 }
 
+/**
+ * Ends the claim on the bytes of these files, if this transaction has made them. Whoever looks sees the claim or the file,
+ * and the sweeper is left nothing to do.
+ */
+export function redeemClaim(tx: Tx, holder: string, ids: string[]): void {
+  tx.send(tx.sql`
+    delete from ${claims} where ${claims.holder} = ${holder}
+      and ${claims.sha256} in (select (select ${files.sha256} from ${files} where ${files.id} = made) from unnest(${ids}::text[]) as made)`)
+}
+
 /** Gives the claim to work that will run later, however much later. */
 export async function passClaim({ orm }: Tx, holder: string, heir: string): Promise<void> {
   await orm.update(claims).set({ holder: heir, expiresAt: sql`'infinity'` }).where(eq(claims.holder, holder))

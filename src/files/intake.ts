@@ -7,7 +7,7 @@ import { quotaExceeded } from '../keys/quota.js'
 import { Reservation } from '../keys/reservation.js'
 import type { Settings } from '../server/settings.js'
 import type { Storage } from '../storage/storage.js'
-import { claimBytes, holdClaim, releaseClaim } from './claims.js'
+import { claimBytes, holdClaim, redeemClaim, releaseClaim } from './claims.js'
 import { checkFileName, type Described, fileType, SIGNATURE_BYTES } from './describe.js'
 
 /** Bytes that came with a request. They become a file, under this id, when a transaction says so. */
@@ -31,7 +31,8 @@ export class Intake {
   /** Names this request's claim on its bytes. */
   readonly id = newId()
   private readonly staged = new Map<string, string>()
-  private hasClaim = false
+  /** The ids of the uploads whose bytes it has claimed. */
+  private claimed: string[] | undefined
   private received = 0
   private announced = 0
   private readonly reservation: Reservation | undefined
@@ -135,19 +136,20 @@ export class Intake {
   /** Makes the bytes durable. It comes before the transaction, so that no row ever names bytes that are not there. */
   async keep(): Promise<void> {
     if (!this.staged.size || this.refusal) return
-    this.hasClaim = true
+    this.claimed = [...this.staged.keys()]
     await claimBytes(this.db, this.id, [...new Set(this.staged.values())], this.settings.retention.uploads)
     await this.storage.keep([...this.staged].map(([id, sha256]) => ({ id, sha256 })))
     this.staged.clear()
   }
 
   async hold(tx: Tx): Promise<void> {
-    if (this.hasClaim) await holdClaim(tx, this.id)
+    if (this.claimed) await holdClaim(tx, this.id)
   }
 
   /** Ends a write that is no repeat, after its key has been charged. */
   async settle(tx: Tx): Promise<void> {
     if (this.refusal) throw this.refusal
+    if (this.claimed) redeemClaim(tx, this.id, this.claimed)
     await this.reservation?.release(tx)
   }
 
@@ -155,7 +157,7 @@ export class Intake {
   async close(): Promise<void> {
     await Promise.allSettled([
       this.staged.size && this.storage.discard([...this.staged.keys()]),
-      this.hasClaim && releaseClaim(this.db, this.id),
+      this.claimed && releaseClaim(this.db, this.id),
     ])
     await this.reservation?.close().catch(() => {})
   }

@@ -3,6 +3,8 @@ import { openDatabase } from '../../src/db/open.js'
 import { sweepBytes } from '../../src/files/claims.js'
 import { readSettings } from '../../src/server/settings.js'
 import { startApp } from '../support/app.js'
+import { form } from '../support/http.js'
+import { append, sha256, storedBlobs } from '../support/state.js'
 
 const app = await startApp(t)
 const failing = { remove: () => Promise.reject(new Error('storage is away')) }
@@ -26,4 +28,18 @@ t.test('removals that keep failing hold up an upload for one lease, not for ever
   t.equal(accepted.status, 201)
   await app.service.sweep()
   t.equal((await app.get(accepted.body.url)).text, 'again')
+})
+
+t.test('a claim ends with the commit that makes its file, and any other is left to the sweeper', async (t) => {
+  const app = await startApp(t, { SHEAF_SWEEP_SECONDS: '3600' })
+  const id = await app.collection()
+  const refused = await app.patch(id, form({ patch: [append('part:a'), append('none')] }, { a: ['a', 'refused'] }))
+  const saved = await app.patch(id, form({ patch: [append('part:kept')] }, { kept: ['kept', 'kept'] }))
+  t.strictSame([refused.status, saved.status], [422, 200])
+  t.strictSame([...(await app.sql`select sha256 from claims`)], [{ sha256: sha256('refused') }])
+  await app.service.sweep()
+  t.strictSame(await storedBlobs(app), [sha256('kept')])
+  await app.request('DELETE', `/files/${saved.body.results[0].file.id}?force=true`)
+  await app.service.sweep()
+  t.strictSame(await storedBlobs(app), [])
 })
