@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8'
 import { ConflictError, NetworkError, RefusedError, Sheaf, SheafError } from '../client/index.js'
 import { EXIT, ExitError } from './exit.js'
 import { describeFailure } from './failure.js'
@@ -15,6 +16,8 @@ export function connectTo({
   if (!key?.trim()) throw new ExitError(EXIT.usage, 'Give a key, in SHEAF_KEY or with --key.')
   if (!/^https?:\/\//i.test(url.trim()) || !URL.canParse(url))
     throw new ExitError(EXIT.usage, 'SHEAF_URL or --url must be a URL such as http://127.0.0.1:3000.')
+  // `fetch` parses HTTP in WebAssembly. Optimising that takes longer than most commands do, and holds up their exit.
+  setFlagsFromString('--no-wasm-dynamic-tiering --no-wasm-tier-up')
   return new Sheaf({ url, key })
 }
 

@@ -76,6 +76,20 @@ async function* gathered(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint
   if (used) yield joined.subarray(0, used)
 }
 
+/** Given any other iterable, Node's `fetch` copies each chunk twice. */
+function streamOf(chunks: AsyncGenerator<Uint8Array>): ReadableStream<Uint8Array> {
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        const { done, value } = await chunks.next()
+        done ? controller.close() : controller.enqueue(value)
+      },
+      cancel: async () => void (await chunks.return(undefined)),
+    },
+    { highWaterMark: 0 },
+  )
+}
+
 async function sendStreamed(
   send: typeof fetch,
   { url, method, headers, signal, onProgress }: Attempt,
@@ -118,7 +132,7 @@ async function sendStreamed(
   }
   return send(url, {
     ...init,
-    body: total ? (body.pieces.length > 1 ? gathered(chunks()) : chunks()) : '',
+    body: total ? streamOf(body.pieces.length > 1 ? gathered(chunks()) : chunks()) : '',
   } as RequestInit).catch((error) => Promise.reject(failure ?? error))
 }
 
