@@ -5,7 +5,7 @@ import { storageProblem } from './storage.js'
 const AT_ONCE = 64
 
 // With plain descriptors, a small file costs half of what it does through a FileHandle or a stream.
-export const [openFile, closeFile] = [promisify(fs.open), promisify(fs.close)]
+export const openFile = promisify(fs.open)
 const [read, writev, fsync] = [promisify(fs.read), promisify(fs.writev), promisify(fs.fsync)]
 
 /** Closing waits for nothing once all is synced or read, so it needs no thread. */
@@ -36,7 +36,8 @@ export async function writeAll(file: number, chunks: Uint8Array[], at: number): 
   }
 }
 
-export const syncAndClose = (file: number): Promise<void> => closing(file, () => fsync(file))
+export const writeAndClose = (file: number, chunks: Uint8Array[]): Promise<void> =>
+  closing(file, () => writeAll(file, chunks, 0).then(() => fsync(file)))
 
 /** At most `most` bytes from its start. */
 export async function readStart(path: string, most: number): Promise<Buffer> {
@@ -68,7 +69,8 @@ export async function forEach<T>(items: Iterable<T>, work: (item: T) => Promise<
 /** A rename is durable only once its folder is synced. */
 export async function syncFolder(path: string): Promise<void> {
   if (process.platform === 'win32') return
-  await syncAndClose(await openFile(path, 'r'))
+  const folder = await openFile(path, 'r')
+  await closing(folder, () => fsync(folder))
 }
 
 /** For `catch`. A folder is made only inside one that exists, so that nothing is written to an empty mount point. */

@@ -6,8 +6,7 @@ import { pipeline } from 'node:stream/promises'
 import { newId } from '../common/ids.js'
 import { DiskDerived } from './disk-derived.js'
 import { DiskParts } from './disk-parts.js'
-import { DiskSyncs } from './disk-syncs.js'
-import { forEach, openFile, readStart, syncFolder, unlessMissing, writeAll } from './disk-tools.js'
+import { forEach, openFile, readStart, syncFolder, unlessMissing, writeAndClose } from './disk-tools.js'
 import { type ByteRange, STAMP_FILE, type Storage, storageProblem } from './storage.js'
 
 const BUFFER_BYTES = 1024 * 1024
@@ -16,20 +15,17 @@ const BLOB_FOLDERS = Array.from({ length: 256 }, (_, byte) => join('blobs', byte
 /** Up to this much is gathered and written at once. */
 const SMALL = { bytes: 128 * 1024, chunks: 64 }
 
-/** A small file is left open and unsynced, and its descriptor returned. */
-async function writeNew(path: string, source: AsyncIterable<Uint8Array>): Promise<number | undefined> {
+async function writeNew(path: string, source: AsyncIterable<Uint8Array>): Promise<void> {
   const file = await openFile(path, 'w', 0o600)
   const [chunks, first] = [source[Symbol.asyncIterator](), [] as Uint8Array[]]
-  try {
-    for (let bytes = 0; bytes < SMALL.bytes && first.length < SMALL.chunks; ) {
-      const next = await chunks.next()
-      if (next.done) return await writeAll(file, first, 0).then(() => file)
-      first.push(next.value)
-      bytes += next.value.length
-    }
-  } catch (error) {
-    closeSync(file)
-    throw error
+  for (let bytes = 0; bytes < SMALL.bytes && first.length < SMALL.chunks; ) {
+    const next = await chunks.next().catch((error) => {
+      closeSync(file)
+      throw error
+    })
+    if (next.done) return writeAndClose(file, first)
+    first.push(next.value)
+    bytes += next.value.length
   }
   const target = createWriteStream(path, { fd: file, flush: true, highWaterMark: BUFFER_BYTES })
   const closed = new Promise<void>((resolve) => target.once('close', resolve))
@@ -38,14 +34,12 @@ async function writeNew(path: string, source: AsyncIterable<Uint8Array>): Promis
   await new Promise((resolve, reject) =>
     pipeline({ [Symbol.asyncIterator]: () => chunks }, target.once('error', reject)).then(resolve, reject),
   ).finally(() => closed)
-  return undefined
 }
 
 /** Keeps bytes at `blobs/<first two digits>/<sha256>`. */
 export class DiskStorage implements Storage {
   readonly parts: DiskParts
   readonly derived: DiskDerived
-  private readonly syncs = new DiskSyncs()
 
   constructor(private readonly root: string) {
     this.parts = new DiskParts(root)
@@ -71,7 +65,8 @@ export class DiskStorage implements Storage {
   }
 
   async writeStamp(stamp: string): Promise<void> {
-    const id = await this.stageSynced(`${stamp}\n`)
+    const id = newId()
+    await this.stage(id, Readable.from([Buffer.from(`${stamp}\n`)]))
     await rename(this.stagedPath(id), join(this.root, STAMP_FILE))
       .then(() => syncFolder(this.root))
       .catch((error) => Promise.reject(storageProblem(error)))
@@ -79,8 +74,7 @@ export class DiskStorage implements Storage {
 
   async stage(id: string, source: AsyncIterable<Uint8Array>): Promise<void> {
     try {
-      const unsynced = await writeNew(this.stagedPath(id), source)
-      if (unsynced !== undefined) await this.syncs.add(id, unsynced)
+      await writeNew(this.stagedPath(id), source)
     } catch (error) {
       await this.discard([id]).catch(() => {})
       throw storageProblem(error)
@@ -88,15 +82,12 @@ export class DiskStorage implements Storage {
   }
 
   async keep(staged: readonly { id: string; sha256: string }[]): Promise<void> {
-    // First, or a crash could leave torn bytes in place of whole ones with the same hash.
-    await this.syncs.sync(staged.map(({ id }) => id))
     await forEach(staged, ({ id, sha256 }) => rename(this.stagedPath(id), this.keptPath(sha256)))
     await forEach(new Set(staged.map(({ sha256 }) => dirname(this.keptPath(sha256)))), syncFolder)
   }
 
-  async discard(ids: readonly string[]): Promise<void> {
-    await this.syncs.drop(ids)
-    await forEach(ids, (id) => unlessMissing(unlink(this.stagedPath(id))))
+  discard(ids: readonly string[]): Promise<void> {
+    return forEach(ids, (id) => unlessMissing(unlink(this.stagedPath(id))))
   }
 
   async discardOlderThan(time: Date): Promise<void> {
@@ -127,17 +118,12 @@ export class DiskStorage implements Storage {
   }
 
   async probe(): Promise<void> {
-    await this.discard([await this.stageSynced('probe')])
+    const id = newId()
+    await this.stage(id, Readable.from([Buffer.from(id)]))
+    await this.discard([id])
   }
 
   async close(): Promise<void> {}
-
-  private async stageSynced(text: string): Promise<string> {
-    const id = newId()
-    await this.stage(id, Readable.from([Buffer.from(text)]))
-    await this.syncs.sync([id]).catch((error) => this.discard([id]).finally(() => Promise.reject(error)))
-    return id
-  }
 
   private stagedPath(id: string): string {
     return `${this.root}/staging/${id}`
