@@ -51,11 +51,11 @@ export interface Described {
 }
 
 /** The declared type, or if that says nothing the name's, or else that of the first bytes. */
-export async function fileType({ name, type, mayBeText }: Described, head: Uint8Array): Promise<string> {
+export async function fileType({ name, type, mayBeText }: Described, head: () => Uint8Array): Promise<string> {
   const declared = parseType(type)
   if (declared && !SAYS_NOTHING.test(declared.type))
     return contentType.format({ ...declared, type: essenceOf(declared.type) })
   const named = typeFromName(name)
-  const found = named && named !== UNKNOWN_TYPE ? named : await typeFromBytes(head)
-  return found ?? (mayBeText && !named && !isBinary(head) ? 'text/plain' : UNKNOWN_TYPE)
+  const found = named && named !== UNKNOWN_TYPE ? named : await typeFromBytes(head())
+  return found ?? (mayBeText && !named && !isBinary(head()) ? 'text/plain' : UNKNOWN_TYPE)
 }

@@ -19,7 +19,7 @@ export interface Upload {
   type: string
   size: number
   sha256: string
-  /** Its first bytes, for as long as its request lasts. */
+  /** Its first bytes, for as long as its request lasts, if a collection's rules may ask for them. */
   head?: Buffer
 }
 
@@ -50,7 +50,10 @@ export class Intake {
     if (caller.quota !== null) this.reservation = new Reservation(db, caller, settings.frozenSeconds, attempt)
   }
 
-  async receive(source: AsyncIterable<Uint8Array>, given: Described & { field: string }): Promise<Upload> {
+  async receive(
+    source: AsyncIterable<Uint8Array>,
+    given: Described & { field: string; keepsHead?: boolean },
+  ): Promise<Upload> {
     const name = checkFileName(given.name, this.settings.limits.nameBytes)
     const id = newId()
     const hash = createHash('sha256')
@@ -72,8 +75,9 @@ export class Intake {
     await (this.reservation ? this.stageReserved(id, measured(), this.reservation) : this.storage.stage(id, measured()))
     const sha256 = hash.digest('hex')
     this.staged.set(id, sha256)
-    const head = Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES))
-    return { id, field: given.field, name, type: await fileType(given, head), size, sha256, head }
+    const joinHead = (): Buffer => Buffer.concat(firstChunks, Math.min(size, SIGNATURE_BYTES))
+    const head = given.keepsHead === false ? undefined : joinHead()
+    return { id, field: given.field, name, type: await fileType(given, () => head ?? joinHead()), size, sha256, head }
   }
 
   /** For bytes whose hash is known, and which `stage` puts into storage's staging by a way of its own. */
@@ -85,7 +89,7 @@ export class Intake {
     const id = newId()
     await stage(id)
     this.staged.set(id, sha256)
-    return { id, field: '', name, type: await fileType(known, head), size, sha256, head }
+    return { id, field: '', name, type: await fileType(known, () => head), size, sha256, head }
   }
 
   checkRoom(name: string, size: number, total = size): void {

@@ -11,7 +11,7 @@ const sample = (extension) => readFileSync(new URL(`samples/a.${extension}`, imp
 async function fault(rule, name, type, bytes) {
   const head = Buffer.from(bytes)
   const signature = await signatureOf(undefined, { sha256: sha256(head), size: head.length, head })
-  return typeFault([rule], { name, type: await fileType({ name, type }, head) }, signature)
+  return typeFault([rule], { name, type: await fileType({ name, type }, () => head) }, signature)
 }
 
 const TYPES = {

@@ -116,7 +116,9 @@ export async function readJson(source: AsyncIterable<Uint8Array>, room: JsonRoom
 
 /** Writes parsed input back as JSON, before it has been judged. */
 export function stringifyInput(input: unknown): string {
-  // 1e999 parses as Infinity, which would be written as null and then pass for valid.
+  const text = JSON.stringify(input)
+  // 1e999 parses as Infinity, which has been written as null and would then pass for valid.
+  if (!text?.includes('null')) return text
   return JSON.stringify(input, (_, value) =>
     typeof value === 'number' && !Number.isFinite(value) ? Number.MAX_VALUE : value,
   )

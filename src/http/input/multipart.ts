@@ -133,7 +133,7 @@ class FormReader {
   }
 
   private async store({ place, headers, chunks, field, filename }: NamedPart): Promise<void> {
-    const { intake, limits, fileName } = this.options
+    const { intake, limits, fileName, editsLinks, jsonPart } = this.options
     if (++this.files > limits.files) throw this.tooMany()
     if (this.files > 1 && fileName !== undefined)
       throw new Problem(
@@ -148,6 +148,7 @@ class FormReader {
       name,
       type: headers['content-type'],
       mayBeText: !headers['content-type'],
+      keepsHead: editsLinks || jsonPart !== undefined,
     })
     checkWhole(upload.size)
     this.uploads[place] = upload

@@ -50,6 +50,9 @@ export async function eachPart(
   const streams: Readable[] = []
   const tasks: Promise<void>[] = []
   const limit = pLimit(PARTS_AT_ONCE)
+  // A part that is smaller than its stream's buffer holds nothing up, so a whole form of them would queue in memory.
+  const isCrowded = (): boolean => limit.pendingCount >= PARTS_AT_ONCE
+  const resume = (): unknown => parser.writableLength || isCrowded() || input.resume()
   let hasFailed = false
   try {
     await new Promise<void>((resolve, reject) => {
@@ -70,7 +73,7 @@ export async function eachPart(
             // A reader that gives up must not destroy the stream, whose error would then hide the reader's own.
             const task = limit(open({ headers: headersOf(lines), chunks: stream.iterator({ destroyOnReturn: false }) }))
             tasks.push(task)
-            task.catch(fail)
+            task.then(resume, fail)
           } catch (error) {
             fail(error)
           }
@@ -85,7 +88,7 @@ export async function eachPart(
       parser.on('error', fail)
       input.on('error', fail).on('end', () => parser.end())
       input.on('data', (chunk) => {
-        if (!parser.write(chunk, () => input.resume())) input.pause()
+        if (!parser.write(chunk, resume) || isCrowded()) input.pause()
       })
     })
   } catch (error) {
