@@ -36,9 +36,10 @@ function lockRows(tx: Tx, ids: string[]): Promise<Head[]> {
 /** The key under which the members of a shared transaction gather their ids. No collection has it. */
 const GATHERED = ''
 
-/** One statement locks for all the members that ask in this turn. A later one gets the head that the last has left. */
-async function lockWithOthers(tx: Tx, passedOn: Map<string, unknown>, id: string): Promise<Head | undefined> {
-  if (passedOn.has(id)) return passedOn.get(id) as Head
+/** One statement locks for all the members that ask at about the same time. It gives the head as that found it. */
+export function lockWithOthers(tx: Tx, passedOn: Map<string, unknown>, id: string): Promise<Head | undefined> {
+  const asked = passedOn.get(collectionLock(id)) as Promise<Head | undefined> | undefined
+  if (asked) return asked
   let gathered = passedOn.get(GATHERED) as { ids: string[]; heads: Promise<Head[]> } | undefined
   if (!gathered) {
     const ids: string[] = []
@@ -50,15 +51,19 @@ async function lockWithOthers(tx: Tx, passedOn: Map<string, unknown>, id: string
     passedOn.set(GATHERED, gathered)
   }
   gathered.ids.push(id)
-  return (await gathered.heads).find((head) => head.id === id)
+  const locking = gathered.heads.then((heads) => heads.find((head) => head.id === id))
+  passedOn.set(collectionLock(id), locking)
+  return locking
 }
 
+/** In a shared transaction it also waits for its turn, and gets the head that the last has left. */
 export async function lockCollection(tx: Tx, id: string): Promise<Head> {
-  const head = await (tx.passedOn
-    ? lockWithOthers(tx, tx.passedOn, id)
-    : lockCollections(tx, [id]).then(([found]) => found))
-  if (!head) throw collectionNotFound(id)
-  return head
+  const { shared } = tx
+  const [found] = await (shared
+    ? Promise.all([lockWithOthers(tx, shared.passedOn, id), shared.turn.begin()])
+    : lockCollections(tx, [id]))
+  if (!found) throw collectionNotFound(id)
+  return (shared?.passedOn.get(id) as Head | undefined) ?? found
 }
 
 const CREATION_LOCKS = 0x5eaf_0002

@@ -6,6 +6,7 @@ import type { Announcements } from './announcements.js'
 import { sqlState } from './errors.js'
 import type { Home } from './home.js'
 import { type RawSql, rawSql } from './raw.js'
+import type { Turn } from './sharing.js'
 import { Tally } from './tally.js'
 import type { Patience, Waiter } from './waiting.js'
 
@@ -40,8 +41,8 @@ export interface Tx extends Db {
   waiter: Pick<Waiter, 'locking'>
   /** Whoever stores something for a key adds it here. */
   tally: Tally
-  /** In a shared transaction: what its members pass on to the next under the same lock. */
-  passedOn?: Map<string, unknown>
+  /** In a shared transaction. `passedOn` is what its members leave for one another. */
+  shared?: { turn: Turn; passedOn: Map<string, unknown> }
 }
 
 export interface Database extends Db {
@@ -115,25 +116,31 @@ export function transactionState(
   }
 }
 
-/** Runs the work of a transaction that several requests share. */
-export async function asShared(tx: Tx, work: (shared: Tx) => Promise<void>): Promise<void> {
-  const last: Statement[] = []
-  await work({ ...tx, passedOn: new Map(), sendLast: (write) => void last.push(write) })
-  if (last.length) tx.send(tx.sql.batch(last))
-}
+/** A transaction that several requests share, which gives each its own view. */
+export type SharedTx = (memory: Budget, turn: Turn) => Tx
 
-/** A shared transaction, as one request sees it. */
-export function memberOf(shared: Tx, memory: Budget, onWrite: () => void): Tx {
-  const send: Tx['send'] = (write) => {
-    onWrite()
-    shared.send(write)
-  }
-  const sendLast: Tx['sendLast'] = (write) => {
-    onWrite()
-    shared.sendLast(write)
-  }
-  const tx: Tx = { ...shared, send, sendLast, memory, tally: new Tally(), atOneMoment: (work) => work(tx) }
-  return tx
+export async function asShared(whole: Tx, work: (viewFor: SharedTx) => Promise<void>): Promise<void> {
+  const passedOn = new Map<string, unknown>()
+  const last: Statement[] = []
+  await work((memory, turn) => {
+    const tx: Tx = {
+      ...whole,
+      memory,
+      tally: new Tally(),
+      shared: { turn, passedOn },
+      send(write) {
+        turn.onWrite()
+        whole.send(write)
+      },
+      sendLast(write) {
+        turn.onWrite()
+        last.push(write)
+      },
+      atOneMoment: (work) => work(tx),
+    }
+    return tx
+  })
+  if (last.length) whole.send(whole.sql.batch(last))
 }
 
 /** The driver holds statements back until this process has nothing else to do. This lets PostgreSQL start on them. */

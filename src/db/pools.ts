@@ -9,8 +9,8 @@ import {
   type Db,
   inTransaction,
   isRetryable,
-  memberOf,
   type SharedState,
+  type SharedTx,
   type Tx,
   transactionState,
 } from './connection.js'
@@ -111,7 +111,7 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
       throw error
     }
   }
-  const sharing = new Sharing<Tx>((work) =>
+  const sharing = new Sharing<SharedTx>((work) =>
     once(transactionState(home, UNCOUNTED, settings), (tx) => asShared(tx, work), FIRST_WAIT_MS),
   )
   const within = (memory: Budget): Database => ({
@@ -147,7 +147,7 @@ export function connect(session: Session, settings: ConnectionSettings): Databas
         return this.transaction(work, { lock })
       }
       if (room.taken.has(lock)) return alone()
-      return sharing.run({ lock, name, alone, work: (tx, onWrite) => work(memberOf(tx, memory, onWrite)) })
+      return sharing.run({ lock, name, alone, work: (viewFor, turn) => work(viewFor(memory, turn)) })
     },
     ping: () => Promise.all([primary.ping(), writers`select`]),
     async close(): Promise<void> {

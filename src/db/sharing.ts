@@ -12,12 +12,21 @@ const TURN_MS = 50
 /** PostgreSQL has refused a statement, so the transaction has surely not committed. */
 const UNDONE = /^(22|23|25|40|54|55)/
 
+/** Members run side by side, but for what they do between `begin` and `end`. */
+export interface Turn {
+  /** Waits for those under its lock that asked before. Call it once. */
+  begin(): Promise<void> | undefined
+  /** Before its first write. */
+  onWrite(): void
+  /** It has sent all that the next must see. Its turn otherwise ends with its work. */
+  end(): void
+}
+
 export interface Member<Tx, T> {
   lock: string
   /** Two members of one name must not see each other's locks as their own. */
   name?: string
-  /** `onWrite` is to be called before its first write. */
-  work(tx: Tx, onWrite: () => void): Promise<T>
+  work(tx: Tx, turn: Turn): Promise<T>
   alone(): Promise<T>
 }
 
@@ -74,24 +83,36 @@ export class Sharing<Tx> {
   private async together(members: Waiting<Tx>[]): Promise<void> {
     const outcomes = new Map<Waiting<Tx>, Outcome>()
     let isCommitting = false
-    async function inTurns(tx: Tx, lock: string): Promise<void> {
-      for (const member of members.filter((one) => one.lock === lock)) {
-        let hasWritten = false
-        const working = member.work(tx, () => {
+    const lastTurns = new Map<string, Promise<void>>()
+    async function take(tx: Tx, member: Waiting<Tx>): Promise<void> {
+      let [hasWritten, end] = [false, (): void => {}]
+      const working = member.work(tx, {
+        begin() {
+          const before = lastTurns.get(member.lock)
+          const own = new Promise<void>((resolve) => {
+            end = resolve
+          })
+          // One that gives up while it waits must not let the next in early.
+          lastTurns.set(member.lock, before ? before.then(() => own) : own)
+          return before
+        },
+        onWrite() {
           hasWritten = true
-        })
-        await working.catch((error) => {
+        },
+        end: () => end(),
+      })
+      // Even a refusal is told only after the commit, since it may rest on what an earlier member wrote.
+      outcomes.set(member, () => working)
+      await working
+        .catch((error) => {
           if (hasWritten || !(error instanceof Problem) || error.status >= 500) throw error
         })
-        // Even a refusal is told only after the commit, since it may rest on what an earlier member wrote.
-        outcomes.set(member, () => working)
-      }
+        .finally(() => end())
     }
     try {
       await this.transaction(async (tx) => {
-        const locks = [...new Set(members.map(({ lock }) => lock))].sort()
-        for (const lane of await Promise.allSettled(locks.map((lock) => inTurns(tx, lock))))
-          if (lane.status === 'rejected') throw lane.reason
+        for (const outcome of await Promise.allSettled(members.map((member) => take(tx, member))))
+          if (outcome.status === 'rejected') throw outcome.reason
         isCommitting = true
       })
     } catch (error) {

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import fc from 'fast-check'
 import t from 'tap'
 import { startApp } from '../support/app.js'
 import { append, names, times } from '../support/state.js'
@@ -41,6 +42,53 @@ t.test('patches that share a transaction each have their own version, result and
       own.map(({ body }) => body.id).reverse(),
     )
   }
+})
+
+t.test('appends that have read ahead see what was written before their turn', async (t) => {
+  const name = fc.nat(25).map(String)
+  const kind = fc.constantFrom('append', 'append', 'append', 'remove', 'move', 'rename')
+  const rounds = fc.sample(fc.array(fc.tuple(kind, name, name), { minLength: 24, maxLength: 24 }), {
+    seed: 7,
+    numRuns: 25,
+  })
+  const patchOf = ([kind, a, b]) =>
+    ({
+      append: [...new Set([a, b])].map((name) => append({ file: file.id, name })),
+      remove: [{ op: 'remove', path: `/name=${a}` }],
+      move: [{ op: 'move', from: `/name=${a}`, path: '/-' }],
+      rename: [{ op: 'replace', path: `/name=${a}/name`, value: b }],
+    })[kind]
+  /** The names afterwards, unless it must be refused. */
+  function applied(order, [kind, a, b]) {
+    const rest = order.filter((name) => name !== a)
+    if (kind === 'append') return order.includes(a) || order.includes(b) ? undefined : [...new Set([...order, a, b])]
+    if (!order.includes(a) || (kind === 'rename' && rest.includes(b))) return undefined
+    return { remove: rest, move: [...rest, a], rename: order.map((name) => (name === a ? b : name)) }[kind]
+  }
+  const ids = []
+  let commits = 0
+  for (const steps of rounds) {
+    const id = await app.collection()
+    ids.push(id)
+    // With a key of its own, one comes to the lock a round trip after the others.
+    const keyed = (n) => ({ headers: n % 3 ? {} : { 'idempotency-key': randomUUID() } })
+    const answers = await Promise.all(steps.map((step, n) => app.patch(id, patchOf(step), keyed(n))))
+    const changes = answers.filter(({ body }) => Object.values(body.changes ?? {}).some(Boolean))
+    const states = [[]]
+    for (const answer of changes.sort((a, b) => a.body.version - b.body.version))
+      states.push(applied(states.at(-1), steps[answers.indexOf(answer)]) ?? ['wrongly accepted'])
+    const wronglyRefused = steps.filter(
+      (step, n) =>
+        answers[n].status >= 500 || (answers[n].status !== 200 && states.every((order) => applied(order, step))),
+    )
+    const { version, count } = (await app.get(`/collections/${id}`)).body
+    t.strictSame(
+      { order: names(await app.document(id)), version, count, wronglyRefused },
+      { order: states.at(-1), version: changes.length, count: states.at(-1).length, wronglyRefused: [] },
+    )
+    commits += changes.length
+  }
+  t.ok((await transactionsOf(ids)) < commits / 2, 'most did share')
 })
 
 t.test('guards, rules and idempotency keys hold between those that share', async (t) => {

@@ -8,6 +8,7 @@ import { adoptFiles } from '../../files/held.js'
 import { type FileRecord, insertFiles } from '../../files/records.js'
 import { type Head, keepCollection } from '../records.js'
 import { type Accepted, accept } from './accept.js'
+import { passOnWritten } from './appends.js'
 import type { Edit } from './edit.js'
 import type { Plan } from './plan.js'
 import { lookUpReleased, lossesIn } from './released.js'
@@ -84,6 +85,8 @@ export async function carryOut(
       batch: id,
       growth: sizeOf(incoming) - sizeOf(outgoing),
     })
+  if (isNewVersion) passOnWritten(tx, head, edit.operations, change)
+  tx.shared?.turn.end()
   const batch: Batch = {
     id,
     owner: caller.id,

@@ -7,6 +7,7 @@ import { isWhole, nothingMissing } from '../../patch/excerpt.js'
 import type { Conflict } from '../../patch/merge/merge.js'
 import { nameKey, toValidName } from '../../patch/names.js'
 import type { Head } from '../records.js'
+import { broughtUpToDate } from './appends.js'
 import type { Edit } from './edit.js'
 import { ExcerptLoader, type Loader } from './excerpt-loader.js'
 import { FileCatalog } from './file-catalog.js'
@@ -48,11 +49,12 @@ const OPERATION_COST = 1200
 export async function plan(
   context: WriteContext,
   head: Head,
-  { operations, whole, restriction, ahead }: Pick<Edit, 'operations' | 'whole' | 'restriction' | 'ahead'>,
+  { operations, whole, restriction, ahead: read }: Pick<Edit, 'operations' | 'whole' | 'restriction' | 'ahead'>,
   { loaderFor, trustedFiles }: PlanOptions = {},
 ): Promise<Plan> {
   const { tx, limits } = context
   const { memory } = tx
+  const ahead = broughtUpToDate(tx, head, read)
   const needs = ahead?.needs ?? (await needsOf(operations))
   memory.take(OPERATION_COST * (operations.length + (needs.wholeDocument ? head.count + needs.fileReferences.size : 0)))
   const files = new FileCatalog(context, ahead?.files)

@@ -3,7 +3,9 @@ import { flushed } from '../../db/connection.js'
 import { type Needs, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Operation } from '../../patch/operation.js'
+import { lockWithOthers } from '../locks.js'
 import { selectedRows, unlocked } from '../read/link-rows.js'
+import { areAppends } from './appends.js'
 import { FileCatalog } from './file-catalog.js'
 import type { WriteContext } from './write-context.js'
 
@@ -21,7 +23,7 @@ const MOST_OPERATIONS = 200
 
 /**
  * Sends a small patch's look-ups right behind its collection's lock, which must have been asked for. PostgreSQL runs
- * them once it has granted that. A shared transaction gathers its locks, and has other work to do meanwhile.
+ * them once it has granted that. In a shared transaction they come before its turn, which only appends can make up for.
  */
 export async function readAhead(
   context: WriteContext,
@@ -29,8 +31,8 @@ export async function readAhead(
   operations: readonly Operation[],
 ): Promise<ReadAhead | undefined> {
   const { tx } = context
-  if (tx.passedOn || operations.length > MOST_OPERATIONS) return undefined
-  await flushed()
+  if (operations.length > MOST_OPERATIONS || (tx.shared && !areAppends(operations))) return undefined
+  await (tx.shared ? lockWithOthers(tx, tx.shared.passedOn, id) : flushed())
   const needs = await needsOf(operations)
   if (needs.wholeDocument || needs.usesIndexes || needs.selectedFiles.size || needs.unnamedReferences.size)
     return undefined

@@ -108,7 +108,7 @@ export async function recordVersion(
   topics.add(collectionTopic(head))
   const count = head.count + counts.added - counts.removed
   // The next write of a shared transaction need not ask for it.
-  tx.passedOn?.set(head.id, { ...head, version, count, size: head.size + growth, temporary: false })
+  tx.shared?.passedOn.set(head.id, { ...head, version, count, size: head.size + growth, temporary: false })
   const { rowsOut, rowsIn } = await packDelta(change, version)
   const renamed = await renamesIn(change)
   tally.add('history', () => rowBytes(rowsOut, rowsIn) + (filesOut(change).length * ROW_BYTES) / 2)
