@@ -33,7 +33,7 @@ export interface Tx extends Db {
   send(write: Promise<unknown>): void
   /** The same for a record of what was done. A shared transaction sends all of these at its end, so no member sees them. */
   sendLast(write: Statement): void
-  /** Of writes that were sent. Later statements say only that the transaction is aborted. */
+  /** Of statements that were not waited for. Later statements say only that the transaction is aborted. */
   failures: unknown[]
   /** How long a statement may take. */
   timeoutSeconds: number
@@ -50,7 +50,7 @@ export interface Database extends Db {
   announcements: Announcements
   /** `work` may run several times, as when a lock is taken. With `'in place'` it waits for locks on its connection. */
   transaction<T>(work: (tx: Tx) => Promise<T>, patience?: Patience | 'in place'): Promise<T>
-  /** For a small write under one lock, whose first write is a `send`. It may commit together with others; see sharing.ts. */
+  /** For a small write under one lock, whose first write is a `send` or a `sendLast`. See sharing.ts. */
   sharedTransaction<T>(work: (tx: Tx) => Promise<T>, as: { lock: string; name?: string }): Promise<T>
   /** The same database, for the work of one request. */
   within(memory: Budget): Database

@@ -2,8 +2,8 @@ import { Problem } from '../common/problems.js'
 import { sqlState } from './errors.js'
 
 // Under load, most of a small write's cost is its round trips and its commit. So those that would otherwise wait, for a
-// connection or for each other, share a transaction: writes under one lock take turns in it, and the statements of the
-// others travel side by side. If anything but a clean refusal goes wrong, it is undone and each runs alone.
+// connection or for each other, share a transaction: writes under one lock take turns with it, and all other
+// statements travel side by side. If anything but a clean refusal goes wrong, it is undone and each runs alone.
 
 const AT_ONCE = 2
 const MOST_MEMBERS = 16

@@ -47,13 +47,13 @@ export async function holdClaim(tx: Tx, holder: string): Promise<void> {
 }
 
 /**
- * Ends the claim on the bytes of these files, if this transaction has made them. Whoever looks sees the claim or the file,
+ * Ends the claim, if this transaction has made files of all these uploads. Whoever looks sees the claim or the files,
  * and the sweeper is left nothing to do.
  */
 export function redeemClaim(tx: Tx, holder: string, ids: string[]): void {
   tx.send(tx.sql`
     delete from ${claims} where ${claims.holder} = ${holder}
-      and ${claims.sha256} in (select (select ${files.sha256} from ${files} where ${files.id} = made) from unnest(${ids}::text[]) as made)`)
+      and (select count(*) from ${files} where ${files.id} = any(${ids}::text[])) = ${ids.length}`)
 }
 
 /** Gives the claim to work that will run later, however much later. */

@@ -82,7 +82,9 @@ export function describeReleased(db: Db, caller: Caller, losses: ReadonlyMap<str
   return db.sql<ReleasedFile[]>`
     select found.*, (
       select case when count(*) > lost or ${isTagged(sql`sought`)} then lost + 1 else count(*)::int end
-      from (select from ${links} where ${links.file} between sought and sought order by ${links.file} desc limit greatest(lost + 1, 0)) linked) as "holders"
+      from (
+        select from ${links} where ${links.file} between sought and sought
+        order by ${links.file} desc limit greatest(lost + 1, 0)) linked) as "holders"
     from unnest(${[...losses.keys()]}::text[], ${[...losses.values()]}::int[]) as given(sought, lost)
       cross join lateral (
         select ${releasedFields} from ${files}

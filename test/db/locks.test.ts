@@ -36,6 +36,7 @@ await app.patch(
 )
 const locked = await app.upload('locked')
 const capped = await newKey({ quota: 1000 })
+const scoped = await newKey({ collections: many })
 const once = { 'idempotency-key': randomUUID() }
 const inStuck = lockRows('collections', [stuck])
 
@@ -46,6 +47,11 @@ for (const [label, lock, write] of [
   ['batches', inStuck, (n) => submit(app, [adding(free, file.id, `b${n}`), adding(stuck, file.id, `b${n}`)])],
   ['deletions of linked files', inStuck, (n) => app.request('DELETE', `/files/${linked[n].id}?force=true`)],
   ['links to a locked file', lockRows('files', [locked.id]), (n) => app.patch(many[n], [append(locked.id)])],
+  [
+    "a scoped key's named links to a locked file",
+    lockRows('files', [locked.id]),
+    (n) => app.as(scoped.key).patch(many[n], [append({ file: locked.id, name: 'named' })]),
+  ],
   [
     'uploads of a locked key',
     lockRows('keys', [capped.id]),

@@ -64,12 +64,10 @@ export async function plan(
     if (whole) excerpt.rows = whole
     // One scan is cheaper than a look-up for every other link.
     else if (needs.wholeDocument || excerpt.count <= 2 * operations.length) await loader.loadAll()
-    else
-      await loader.loadSelected(
-        await namesToLoad(needs, files, limits.nameBytes),
-        needs.selectedFiles,
-        onlyAppends(needs),
-      )
+    else {
+      const names = await namesToLoad(needs, files, limits.nameBytes)
+      await loader.loadSelected(names, needs.selectedFiles, onlyAppends(needs))
+    }
   }
   if (!ahead) {
     // In one round trip, unless the names to look for come from the files.

@@ -31,8 +31,8 @@ export async function foresee(
   if (names.size) await eachPaced(rows, ({ key, link }) => names.has(key) && lose(losses, link.file, 1))
   if (!losses.size) return undefined
   const files = describeReleased(tx, caller, losses)
-  // A refusal never waits for it. Its failure fails the transaction.
-  files.catch(() => {})
+  // A refusal never waits for it, and a later statement would not say why the transaction has failed.
+  files.catch((error) => tx.failures.push(error))
   await flushed()
   return { losses, files }
 }

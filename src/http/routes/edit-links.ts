@@ -41,12 +41,15 @@ export const linkWrite = {
   },
 }
 
-export async function lockForEdit({ db, caller, params }: WriteCall<{ id: string }>): Promise<Head> {
-  const head = await lockCollection(db, params.id)
-  // While this waited for the lock, the collection may have been deleted and made again, and so lost to the key.
+/** While a write waited for the lock, the collection may have been deleted and made again, and so lost to the key. */
+async function stillSeen({ db, caller }: Call<unknown>, head: Head): Promise<Head> {
   if (caller.collections && !seesCollection(await currentCaller(db, caller.id), head.id))
     throw collectionNotFound(head.id)
   return head
+}
+
+export async function lockForEdit(call: WriteCall<{ id: string }>): Promise<Head> {
+  return stillSeen(call, await lockCollection(call.db, call.params.id))
 }
 
 /** The version to merge from, unless that is the present one. */
@@ -66,18 +69,19 @@ export async function editLinks<Params extends { id: string }>(
   validators?: (call: Call<Params>, head: Head) => Promise<Validators>,
 ): Promise<Batch> {
   const context = writeContext(call)
-  const locking = lockForEdit(call)
+  const locking = lockCollection(call.db, call.params.id)
   const isKnown = typeof edit !== 'function' && call.query.base === undefined
   const reading = isKnown ? readAhead(context, call.params.id, edit.operations) : undefined
   // Both end before either fails, and the lock's failure is the cause of the other's.
   await Promise.allSettled([locking, reading])
-  const head = await locking
+  const [head, ahead] = [await locking, await reading]
+  await stillSeen(call, head)
   await checkGuards(call, head, validators)
   const base = await baseOf(call, head, call.query.base as number | undefined)
   return commit(context, head, {
     ...(typeof edit === 'function' ? await edit(head, base) : edit),
     base,
-    ahead: await reading,
+    ahead,
   })
 }
 
