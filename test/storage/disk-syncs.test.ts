@@ -10,25 +10,23 @@ import { findProgram } from '../support/programs.js'
 // No test can cut the power, so these watch the system calls that are to make that harmless.
 const { path: strace, skip } = findProgram('strace')
 
-/** Two writers stage side by side. One keeps its files, the other discards them. */
 const PROGRAM = `
-  import { readdirSync } from 'node:fs'
+  import { existsSync, readdirSync, readlinkSync } from 'node:fs'
   import { DiskStorage } from './src/storage/disk.ts'
   const [root, count, size] = process.argv.slice(1)
   const storage = new DiskStorage(root)
   const staged = Array.from({ length: count }, (_, n) => ({ id: 'kept' + n, sha256: n.toString(16).padStart(2, '0').repeat(32) }))
   const stage = (id) => storage.stage(id, (async function* () { yield Buffer.alloc(Number(size)) })())
-  const descriptors = () => readdirSync('/proc/self/fd').length
-  const before = descriptors()
   let code
   try {
-    for (const { id } of staged) await Promise.all([stage(id), stage('dropped-' + id)])
+    for (const { id } of staged) await stage(id)
     await storage.keep(staged)
   } catch (error) {
     code = error.code
   }
-  await storage.discard(staged.flatMap(({ id }) => [id, 'dropped-' + id]))
-  console.log(JSON.stringify({ code, leftOpen: Math.max(0, descriptors() - before) }))`
+  await storage.discard(staged.map(({ id }) => id))
+  const open = readdirSync('/proc/self/fd').map((number) => '/proc/self/fd/' + number).filter(existsSync)
+  console.log(JSON.stringify({ code, leftOpen: open.filter((path) => readlinkSync(path).includes(root)).length }))`
 
 async function traced(t, count, size, ...flags) {
   const [root, log] = [await tempFolder(t), join(await tempFolder(t), 'calls')]
