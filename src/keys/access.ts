@@ -1,6 +1,6 @@
 import { type Placeholder, type SQL, sql } from 'drizzle-orm'
 import { Problem } from '../common/problems.js'
-import { collections, files, links, stagedEdits, stagedFiles } from '../db/schema.js'
+import { collections, files, links, snapshots, stagedEdits, stagedFiles } from '../db/schema.js'
 import { taggingCollections } from '../db/tagged.js'
 import { ACCESS_LEVELS, type Access, type Caller } from './caller.js'
 
@@ -47,10 +47,13 @@ export function seesFile({ id, collections: scope, stagedIn, knowsId }: Viewer):
     select from ${stagedFiles} join ${stagedEdits} on ${stagedEdits.id} = ${stagedFiles.edit}
     where ${stagedFiles.file} = ${files.id} and ${stagedEdits.collection} = ${stagedIn} and ${stagedEdits.expiresAt} > now())`
   const isHeld = knowsId && sql`or ${files.asked} ->> 'for' = any(${sql.param(scope)}::text[])`
+  const inScope = sql`any(array(
+    select ${collections.pk} from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[])))`
+  // Asked once, and so spares a scope without tags a look-up for every file.
+  const hasTags = sql`exists (select from ${snapshots} where ${snapshots.collection} = ${inScope})`
   return sql`(${files.owner} = ${id} ${isHeld || sql``} ${isStaged || sql``} or exists (
-    select from ${links} where ${links.file} = ${files.id} and ${links.collection} = any(array(
-      select ${collections.pk} from ${collections} where ${collections.id} = any(${sql.param(scope)}::text[]))) offset 0)
-    or exists (${taggingCollections(files.id)} and tagging.tagged_in = any(${sql.param(scope)}::text[]) offset 0))`
+    select from ${links} where ${links.file} = ${files.id} and ${links.collection} = ${inScope} offset 0)
+    or ${hasTags} and exists (${taggingCollections(files.id)} and tagging.tagged_in = any(${sql.param(scope)}::text[]) offset 0))`
 }
 
 /** Why the caller may not change or delete a file that it sees, which is linked in these collections. */
