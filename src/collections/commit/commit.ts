@@ -79,13 +79,14 @@ export async function carryOut(
   const sizeOf = (ids: string[]): number =>
     ids.reduce((sum, id) => sum + ((files.known(id) ?? released.get(id))?.size ?? 0), 0)
   const id = newId()
-  if (isNewVersion)
+  if (isNewVersion) {
     await recordVersion(tx, head, change, {
       keyName: caller.name,
       batch: id,
       growth: sizeOf(incoming) - sizeOf(outgoing),
     })
-  if (isNewVersion) passOnWritten(tx, head, edit.operations, change)
+    passOnWritten(tx, head, edit.operations, change)
+  }
   tx.shared?.turn.end()
   const batch: Batch = {
     id,

@@ -2,7 +2,7 @@ import { eachPaced } from '../../common/pace.js'
 import { Problem } from '../../common/problems.js'
 import { finalLinks, type NetChange, needsRenumbering, netChange, placedChange } from '../../patch/diff/net-change.js'
 import { type Evaluation, evaluate } from '../../patch/evaluate/evaluate.js'
-import { type Needs, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
+import { type Needs, namesIn, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
 import { isWhole, nothingMissing } from '../../patch/excerpt.js'
 import type { Conflict } from '../../patch/merge/merge.js'
 import { nameKey, toValidName } from '../../patch/names.js'
@@ -29,7 +29,7 @@ const ROUNDS_BEFORE_LOADING_ALL = 5
 const MAX_ROUNDS = 10
 
 async function namesToLoad(needs: Needs, files: FileCatalog, nameBytes: number): Promise<Set<string>> {
-  const names = new Set([...needs.selectedNames, ...needs.givenNames])
+  const names = namesIn(needs)
   await eachPaced(needs.unnamedReferences, (reference) => {
     const file = files.source(reference)
     if (file) names.add(nameKey(toValidName(file.name, nameBytes)))
@@ -55,7 +55,7 @@ export async function plan(
   const { tx, limits } = context
   const { memory } = tx
   const ahead = broughtUpToDate(tx, head, read)
-  const needs = ahead?.needs ?? (await needsOf(operations))
+  const needs = read?.needs ?? (await needsOf(operations))
   memory.take(OPERATION_COST * (operations.length + (needs.wholeDocument ? head.count + needs.fileReferences.size : 0)))
   const files = new FileCatalog(context, ahead?.files)
   const loader = loaderFor?.(needs) ?? new ExcerptLoader(tx, head, needs.usesIndexes, limits.nameBytes, ahead)

@@ -1,6 +1,6 @@
 import { isStorable } from '../../common/json.js'
 import { flushed } from '../../db/connection.js'
-import { type Needs, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
+import { type Needs, namesIn, needsOf, onlyAppends } from '../../patch/evaluate/needs.js'
 import type { Row } from '../../patch/excerpt.js'
 import type { Operation } from '../../patch/operation.js'
 import { lockWithOthers } from '../locks.js'
@@ -36,7 +36,7 @@ export async function readAhead(
   const needs = await needsOf(operations)
   if (needs.wholeDocument || needs.usesIndexes || needs.selectedFiles.size || needs.unnamedReferences.size)
     return undefined
-  const names = new Set([...needs.selectedNames, ...needs.givenNames])
+  const names = namesIn(needs)
   const files = new FileCatalog(context)
   const [rows] = await Promise.all([
     selectedRows(tx, unlocked(tx, id), [...names].filter(isStorable), [], onlyAppends(needs)),

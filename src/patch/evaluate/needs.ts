@@ -49,6 +49,8 @@ function placesInside(op: Operation['op'], { target, inner }: Location): boolean
   return inner.length ? inner[0] === 'name' : target?.kind !== 'end' && !(op === 'add' && target?.kind === 'name')
 }
 
+export const namesIn = ({ selectedNames, givenNames }: Needs): Set<string> => new Set([...selectedNames, ...givenNames])
+
 export const onlyAppends = ({ placesInside, usesIndexes, selectedFiles }: Needs): boolean =>
   !placesInside && !usesIndexes && !selectedFiles.size
 
